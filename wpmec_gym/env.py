@@ -1,0 +1,173 @@
+"""The single environment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from wpmec_gym import spaces
+from wpmec_gym.batch import CORRECTED, Batch
+from wpmec_gym.errors import InputError, WpmecError, check_choice
+from wpmec_gym.instance import Instance
+from wpmec_gym.kernels.inverse import invert
+from wpmec_gym.sources import open_source
+from wpmec_gym.state import SlotState
+from wpmec_gym.statistics import Statistics
+
+_ONLY_ROW = np.zeros(1, np.int64)
+
+
+class EpisodeOver(WpmecError, gym.error.ResetNeeded, RuntimeError):
+    """A step was taken with no episode in progress."""
+
+
+class WpmecEnv(gym.Env):
+    """Problem (10) of Wang, Xing and Xu, one slot at a time.
+
+    An access point beams energy to users who must compute their tasks, or offload them to its server,
+    before the last slot ends. The aim is the least energy at the access point. Any finite action is
+    corrected into a feasible one, so there are no penalties and no agent can beat the offline optimum.
+
+    ## Action
+    By default 3·users + 1 numbers in [-1, 1], in blocks. Zero is a sensible choice.
+
+    | Block | -1 | 0 | 1 |
+    |---|---|---|---|
+    | bits served, per user | none | an even pace | the whole queue |
+    | local share, per user | all offloaded | equal marginal energy | all local |
+    | extra charge, per user | none | none | thousands of typical slots' energy |
+    | server bits | none | an even pace | the whole backlog |
+
+    With ``action_mode="physical"`` it is a dict of ``local_bits``, ``offload_bits``, ``beam_power`` (watts that
+    each user is to harvest, at least) and ``server_bits``. The access point raises the beam to what the work
+    needs beyond the battery, and sends the cheapest covariance that delivers it. Surplus stays in the battery.
+
+    ## Observation
+    By default flat float32 on logarithmic scales: a block of users for each of downlink gain, uplink gain,
+    queue, battery and this slot's arrivals; the backlog, the slots left (twice) and the energy spent; then
+    the correlations between the users' channels. With ``observation_mode="physical"`` it is a dict of the
+    fields of ``SlotState``, with the downlink's real and imaginary parts on a last axis.
+
+    ## Reward
+    ``reward="energy"``: minus the slot's joules over ``reward_scale``. ``reward="log"``: minus the increase
+    in the logarithm of the energy spent, counted from 1% of a typical episode's.
+
+    ## Start and end
+    Queues hold the first arrivals; batteries and backlog are empty. In the last slot nothing can be
+    offloaded, and users and server finish all that is left. The episode is then terminated, never truncated.
+    ``reset(options={"instance": instance})`` plays a given episode of the same system.
+
+    ## Info
+    ``energy``, ``beam_energy`` and ``server_energy`` in joules; ``corrected``, a tuple that names what was
+    corrected; and on the last step ``schedule``.
+
+    ## Arguments
+    ``scenario`` is a name, a TOML file or a ``Scenario``, and any of its fields is a keyword too.
+    ``instance``, a file or an ``Instance``, replays that one episode.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Any = None,
+        *,
+        instance: Any = None,
+        action_mode: str = "default",
+        observation_mode: str = "default",
+        reward: str = "energy",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._batch = Batch(open_source(scenario, instance, fields), 1, action_mode, observation_mode, reward)
+        self.action_space = spaces.action_space(self._batch.system, action_mode)
+        self.observation_space = spaces.observation_space(self._batch.system, observation_mode)
+        self._slot: int | None = None
+        self._instance: Instance | None = None
+        self._viewer: Any = None
+
+    @property
+    def statistics(self) -> Statistics:
+        """What an agent may know in advance."""
+        return self._batch.source.statistics
+
+    @property
+    def reward_scale(self) -> float:
+        """The joules that make one unit of the default reward."""
+        return float(self._batch.setting["episode_energy"][0]) / self._batch.system.num_slots
+
+    @property
+    def instance(self) -> Instance:
+        """This episode's whole instance: for oracles, and never to be shown to a scored agent."""
+        if self._instance is None:
+            self._check_started()
+            self._instance = self._batch.instance(0)
+        return self._instance
+
+    @property
+    def state(self) -> SlotState:
+        """The current slot in SI units, whatever the observation mode."""
+        self._check_running()
+        return self._batch.state(0)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        if options and "instance" in options:
+            self._batch.load(0, options["instance"])
+        else:
+            self._batch.draw(_ONLY_ROW, [self.np_random])
+        self._slot, self._instance = 0, None
+        if self.render_mode == "human":
+            self.render()
+        return self._batch.observation(0), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self._check_running()
+        batch = self._batch
+        spaces.write_action(action, batch.physical_actions, batch.actions[0])
+        batch.advance()
+        _, _, beam, server, reward, self._slot, corrected = batch.episodes.item(0)
+        info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": CORRECTED[corrected]}
+        terminated = self._slot == batch.system.num_slots
+        if terminated:
+            info["schedule"] = batch.schedule(0)
+        if self.render_mode == "human":
+            self.render()
+        return batch.observation(0), reward, terminated, False, info
+
+    def encode_action(self, action: Mapping[str, Any]) -> np.ndarray:
+        """The default action that has the effect of a physical one in the current slot."""
+        batch, state = self._batch, self.state
+        wanted, out = np.empty_like(batch.actions), np.empty(batch.actions.shape[1], np.float32)
+        spaces.write_action(action, True, wanted[0])
+        if not np.isfinite(wanted).all():
+            raise spaces.not_finite(wanted, True)
+        seen = self._slot, state.uplink_gain, state.queue, state.battery, state.backlog
+        invert(batch.users, batch.setting, *seen, np.maximum(wanted[0], 0.0), out)
+        return out
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            raise InputError(f"render() needs a render_mode: choose from {', '.join(self.metadata['render_modes'])}")
+        from wpmec_gym.rendering.viewer import Viewer  # Loads matplotlib only on demand.
+
+        self._viewer = self._viewer or Viewer(self.render_mode, self.metadata["render_fps"])
+        return self._viewer.show(self.instance, self._batch.schedule(0), self._slot)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def _check_started(self) -> None:
+        if self._slot is None:
+            raise EpisodeOver("no episode has started: call reset() first")
+
+    def _check_running(self) -> None:
+        if self._slot is None or self._slot == self._batch.system.num_slots:
+            self._check_started()
+            raise EpisodeOver("the episode has ended: call reset() before the next step")

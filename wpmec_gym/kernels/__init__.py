@@ -1,0 +1,1 @@
+"""Numba kernels. Only functions marked ``entry`` can be called from Python."""

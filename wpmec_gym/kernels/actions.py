@@ -1,0 +1,95 @@
+"""The map from the default action, in [-1, 1], to physical decisions.
+
+Every map rises with its argument and gives a sensible choice at zero. Beyond ±TAME a map leaves its
+moderate range and runs to the physical extreme, so that any schedule can still be played.
+"""
+
+import math
+
+import numpy as np
+
+from wpmec_gym.kernels.jit import inlined, kernel
+from wpmec_gym.kernels.tables import Record
+
+TAME = 0.95
+LOCAL_REACH = 3.0  # The tame range goes up to this multiple of the balanced local bits,
+EXPONENT_REACH = 2.0 * math.log(2.0)  # and down until the offload's energy has grown fourfold.
+CHARGE_REACH = 1000.0  # The largest extra charge, as a multiple of the largest tame one.
+
+
+@inlined
+def balanced_local_bits(bits: float, local_cost: float, offload_cost: float, offload_rate: float) -> float:
+    """The local part L of ``bits`` where the marginal energies of (3) and (4) are equal.
+
+    With x = rate·L/2 the condition reads x + ln x = y, which two Newton steps solve to about 1e-5.
+    """
+    y = 0.5 * (math.log(offload_cost * offload_rate**3 / (12.0 * local_cost)) + offload_rate * bits)
+    x = y - math.log(y) if y > 1.0 else 1.0 / (math.exp(min(-y, 600.0)) + 0.7)
+    for _ in range(2):
+        x *= (1.0 + y - math.log(x)) / (1.0 + x)
+    return min(2.0 * x / offload_rate, bits)
+
+
+@inlined
+def _curve(x: float) -> float:
+    """Rises from 0 to 1, gently at first."""
+    return x * (0.25 + 0.75 * x * x)
+
+
+@inlined
+def _between(action: float, least: float, centre: float, most: float) -> float:
+    end = most if action > 0.0 else least
+    return end if abs(action) == 1.0 else centre + (end - centre) * _curve(abs(action))
+
+
+@inlined
+def _arrivals_to_come(setting: Record, slot: int) -> float:
+    """The later slots whose arrivals can still be offloaded."""
+    return max(setting.slots - 2.0 - slot, 0.0)
+
+
+@kernel
+def even_pace(user: Record, setting: Record, slot: int, queue: float) -> float:
+    """Bits a slot that would spread the queue and the expected arrivals evenly up to the deadline."""
+    if slot == setting.slots - 1:
+        return queue
+    last_slot = 0.0 if setting.arrival_slots == setting.slots else 1.0 - setting.offload_share
+    work = queue + user.mean_arrival * _arrivals_to_come(setting, slot)
+    return min(queue, work / (setting.slots - 1 - slot + last_slot))
+
+
+@kernel
+def local_bits(action: float, bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
+    """The part of ``bits`` that is computed locally."""
+    centre = balanced_local_bits(bits, user.local_cost, setting.noise_energy / uplink_gain, setting.offload_rate)
+    least, most = max(centre - EXPONENT_REACH / setting.offload_rate, 0.0), min(LOCAL_REACH * centre, bits)
+    if abs(action) <= TAME:
+        return _between(action / TAME, least, centre, most)
+    beyond = ((abs(action) - TAME) / (1.0 - TAME)) ** 3
+    return min(most + (bits - most) * beyond, bits) if action > 0.0 else least * (1.0 - beyond)
+
+
+@kernel
+def extra_charge(action: float, user: Record) -> float:
+    """Joules to harvest beyond the need. Negative actions ask for none."""
+    if action <= TAME:
+        return user.charge_scale * (max(action, 0.0) / TAME) ** 3
+    return user.charge_scale * math.exp(math.log(CHARGE_REACH) * ((action - TAME) / (1.0 - TAME)) ** 2)
+
+
+@kernel
+def served_bits(action: float, user: Record, setting: Record, slot: int, queue: float) -> float:
+    return _between(action, 0.0, even_pace(user, setting, slot, queue), queue)
+
+
+@kernel
+def server_bits(
+    action: float, users: np.ndarray, setting: Record, slot: int, queue: np.ndarray, backlog: float
+) -> float:
+    """The centre spreads the backlog and the offloads to be expected evenly over the slots left."""
+    coming = 0.0
+    if slot < setting.slots - 1:
+        for k in range(len(users)):
+            coming += queue[k] + users[k].mean_arrival * _arrivals_to_come(setting, slot)
+    pace = (backlog + setting.offload_share * coming) / (setting.slots - slot)
+    return _between(action, 0.0, min(pace, backlog), backlog)

@@ -1,0 +1,1 @@
+"""Pictures of an episode. Matplotlib is loaded only when one is drawn."""

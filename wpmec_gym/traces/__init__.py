@@ -1,0 +1,1 @@
+"""Measured channels and logged workloads."""

@@ -1,0 +1,134 @@
+"""The native vector environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from wpmec_gym import spaces
+from wpmec_gym.batch import CORRECTED, Batch
+from wpmec_gym.env import EpisodeOver
+from wpmec_gym.errors import InputError, check_integer, unknown
+from wpmec_gym.instance import Instance
+from wpmec_gym.sources import open_source
+from wpmec_gym.statistics import Statistics
+
+
+class WpmecVectorEnv(VectorEnv):
+    """Many episodes of ``WpmecEnv`` in one compiled step, with the same arguments.
+
+    Sub-environment i under seed s plays the episodes of a single environment under seed s + i.
+    ``autoreset_mode`` is any of Gymnasium's. With it disabled, restart finished episodes with
+    ``reset(options={"reset_mask": mask})``. It does not render.
+    """
+
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = None,
+        *,
+        instance: Any = None,
+        action_mode: str = "default",
+        observation_mode: str = "default",
+        reward: str = "energy",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+        **fields: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError('the native vector environment has no render_mode: use vectorization_mode="sync"')
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.num_envs = check_integer("num_envs", num_envs, 1)
+        self._batch = Batch(open_source(scenario, instance, fields), num_envs, action_mode, observation_mode, reward)
+        self.single_action_space = spaces.action_space(self._batch.system, action_mode)
+        self.single_observation_space = spaces.observation_space(self._batch.system, observation_mode)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._rows = np.arange(num_envs)
+        self._generators: dict[int, np.random.Generator] = {}
+
+    @property
+    def statistics(self) -> Statistics:
+        return self._batch.source.statistics
+
+    @property
+    def instances(self) -> list[Instance]:
+        """The episodes in progress: for oracles, and never to be shown to a scored agent."""
+        self._check_started()
+        return [self._batch.instance(row) for row in range(self.num_envs)]
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, got shape {mask.shape} of {mask.dtype}")
+        if not mask.all():
+            self._check_started()
+        if isinstance(seed, list | tuple):
+            seeds = list(seed)
+            if len(seeds) != self.num_envs:
+                raise InputError(f"seed must be one number or a list of {self.num_envs}, got {len(seeds)}")
+        else:
+            super().reset(seed=seed)
+            seeds = [None if seed is None else seed + row for row in range(self.num_envs)]
+        for row in self._rows[mask].tolist():
+            if seeds[row] is not None or row not in self._generators:
+                self._generators[row] = seeding.np_random(seeds[row])[0]
+        self._restart(mask)
+        return self._batch.observation(self._rows), {}
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        self._check_started()
+        batch, episodes = self._batch, self._batch.episodes
+        waiting = episodes["slot"] == batch.system.num_slots
+        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+            raise EpisodeOver(f"environment {waiting.argmax()} has ended: reset it with options['reset_mask']")
+        spaces.write_action(actions, batch.physical_actions, batch.actions)
+        batch.advance()
+        self._restart(waiting)
+        terminated, rewards = episodes["slot"] == batch.system.num_slots, episodes["reward"].copy()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
+            info = self._info(~terminated, np.zeros_like(terminated))
+            info |= {"final_info": self._info(terminated, terminated), "_final_info": terminated.copy()}
+            info |= {"final_obs": self._each(batch.observation, terminated), "_final_obs": terminated.copy()}
+            self._restart(terminated)
+        else:
+            info = self._info(~waiting, terminated)
+        return batch.observation(self._rows), rewards, terminated, np.zeros(self.num_envs, bool), info
+
+    def _info(self, played: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
+        """The slot's info in Gymnasium's vector form, where ``_key`` marks the rows that have ``key``."""
+        if not played.any():
+            return {}
+        episodes = self._batch.episodes
+        beam, server = episodes["beam_energy"] * played, episodes["server_energy"] * played
+        corrected = CORRECTED[episodes["corrected"] * played]
+        info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
+        info |= {f"_{key}": played.copy() for key in info}
+        if ended.any():
+            info |= {"schedule": self._each(self._batch.schedule, ended), "_schedule": ended.copy()}
+        return info
+
+    def _each(self, value: Any, mask: np.ndarray) -> np.ndarray:
+        values = np.full(self.num_envs, None, object)
+        for row in self._rows[mask].tolist():
+            values[row] = value(row)
+        return values
+
+    def _restart(self, mask: np.ndarray) -> None:
+        rows = self._rows[mask]
+        if len(rows):
+            self._batch.draw(rows, [self._generators[row] for row in rows.tolist()])
+
+    def _check_started(self) -> None:
+        if not self._generators:
+            raise EpisodeOver("no episode has started: call reset() first")
