@@ -1,0 +1,1 @@
+"""The fast solver's Numba kernels. docs/oracles.md derives the method; ``loop`` is the place to start."""

@@ -1,0 +1,48 @@
+"""What the solvers return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpmec_gym import Schedule, WpmecError
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Marginal costs at the access point: the suffix sums of the paper's multipliers, made positive."""
+
+    energy: np.ndarray  # Σⱼ≥ᵢ λ, joules per joule that a user spends: (slots, users)
+    task: np.ndarray  # −Σⱼ≥ᵢ μ, joules per arriving bit: (slots, users)
+    server: np.ndarray  # −Σⱼ≥ᵢ ν, joules per bit of backlog: (slots,)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible schedule and a proof of how good it is. For a tree, the arrays have one row a node."""
+
+    energy: float  # joules of ``schedule``
+    lower_bound: float  # joules that no schedule of the scheme can beat: the dual function (12) at ``prices``
+    schedule: Schedule
+    prices: Prices
+    iterations: int
+    retries: int = 0  # restarts with more cautious settings
+
+    @property
+    def relative_gap(self) -> float:
+        """How far ``energy`` can be above the optimum, as a fraction of it."""
+        return (self.energy - self.lower_bound) / self.energy if self.energy else 0.0
+
+
+class SolverError(WpmecError, RuntimeError):
+    """No certified answer was found. ``solution`` is the best uncertified one, if there is any."""
+
+    def __init__(self, message: str, solution: Solution | None = None) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+def uncertified(solver: str, tolerance: float, best: Solution | None, advice: str = "") -> SolverError:
+    found = "it found no schedule"
+    if best is not None:
+        found = f"the optimum lies between {best.lower_bound:.9g} and {best.energy:.9g} J"
+    return SolverError(f"{solver} could not certify the optimum to {tolerance:g}: {found}{advice}", best)
