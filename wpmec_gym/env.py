@@ -131,7 +131,12 @@ class WpmecEnv(gym.Env):
         spaces.write_action(action, batch.physical_actions, batch.actions[0])
         batch.advance()
         _, _, beam, server, reward, self._slot, corrected = batch.episodes.item(0)
-        info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": CORRECTED[corrected]}
+        info = {
+            "energy": beam + server,
+            "beam_energy": beam,
+            "server_energy": server,
+            "corrected": CORRECTED[corrected],
+        }
         terminated = self._slot == batch.system.num_slots
         if terminated:
             info["schedule"] = batch.schedule(0)

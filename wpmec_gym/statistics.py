@@ -54,7 +54,11 @@ class Statistics:
 
 
 def first_slot_statistics(instance: Instance) -> Statistics:
-    """Scales for a file that comes with no scenario: the paper's, moved by whole powers of 100 to its first slot."""
+    """Scales for a file that comes with no scenario: the paper's, moved by whole powers of 100 to its first slot.
+
+    No arrivals are expected in the last slot. Charging for work that never comes would cost a hundred times
+    the optimum, while failing to charge for it costs about a tenth more.
+    """
 
     def nearest(paper: float, seen: np.ndarray) -> np.ndarray:
         powers = round(np.log10(seen.mean() / paper) / 2) if seen.any() else 0
@@ -63,4 +67,4 @@ def first_slot_statistics(instance: Instance) -> Statistics:
     gain = _PAPER_GAIN * instance.system.num_antennas
     downlink_gain = nearest(gain, (np.abs(instance.downlink[0]) ** 2).sum(axis=-1))
     uplink_gain, arrivals = nearest(gain, instance.uplink_gain[0]), nearest(_PAPER_BITS, instance.arrivals[0])
-    return Statistics(instance.system, downlink_gain, uplink_gain, arrivals, last_slot_arrivals=True)
+    return Statistics(instance.system, downlink_gain, uplink_gain, arrivals, last_slot_arrivals=False)

@@ -1,7 +1,7 @@
 """The offline optimum with its proof, the paper's schemes, scoring, and the causal floor."""
 
 from wpmec_oracles.evaluation import Report, evaluate
-from wpmec_oracles.floor import Floor
+from wpmec_oracles.floor import Floor, causal_floor
 from wpmec_oracles.playing import Controller, schedule_actions
 from wpmec_oracles.solution import Prices, Solution, SolverError
 from wpmec_oracles.solvers import SCHEMES, SOLVERS, solve, solve_many

@@ -79,7 +79,9 @@ def run_clarabel(program: cp.Problem, accuracy: float = 1e-8) -> bool:
     return program.value is not None and bool(np.isfinite(program.value))
 
 
-def solve_once(problem: Problem, scales: Scales | None = None, accuracy: float = 1e-8) -> tuple[Answer | None, cp.Problem]:
+def solve_once(
+    problem: Problem, scales: Scales | None = None, accuracy: float = 1e-8
+) -> tuple[Answer | None, cp.Problem]:
     """Build and solve the scaled program. The answer is in SI units and not yet certified."""
     nodes, users, _ = problem.channel.shape
     weight = problem.branch.copy()

@@ -104,7 +104,9 @@ class Report:
         write_text(path, json.dumps({"format_version": FORMAT_VERSION, **context, **self.summary(), **arrays}) + "\n")
 
 
-def _score(agent: Any, subject: Scenario | Instance, modes: dict[str, str], name: str, seed: int, indices: range) -> list:
+def _score(
+    agent: Any, subject: Scenario | Instance, modes: dict[str, str], name: str, seed: int, indices: range
+) -> list:
     source, rows = ScenarioSource(subject) if isinstance(subject, Scenario) else None, []
     env = make_env(agent, subject, **modes) if source else make_env(agent, None, subject, **modes)
     for index in indices:

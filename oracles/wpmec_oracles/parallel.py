@@ -51,7 +51,9 @@ def _map_batch(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     return [function(item) for item in items]
 
 
-def _on_cores(task: Callable[[Any], Any], batches: list[Any], jobs: int | None, threads: bool) -> Generator[Any, None, None]:
+def _on_cores(
+    task: Callable[[Any], Any], batches: list[Any], jobs: int | None, threads: bool
+) -> Generator[Any, None, None]:
     done = 0
     for batch in batches:  # The first runs here, so that kernels compile once. The next ones time the work.
         started = time.perf_counter()
@@ -67,7 +69,7 @@ def _on_cores(task: Callable[[Any], Any], batches: list[Any], jobs: int | None, 
         pool = Parallel(jobs or -1, "threading" if threads else "loky", return_as="generator", max_nbytes=None)
         results = pool(delayed(task)(batch) for batch in batches[done:])
         try:
-            for result in results:  # noqa: UP028 (``yield from`` would close it before the filter is set)
+            for result in results:
                 yield result
         finally:
             with warnings.catch_warnings():

@@ -15,7 +15,10 @@ def tree_shape(branching: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.nda
     """
     widths = np.cumprod([1, *branching])
     starts = np.cumsum(widths) - widths
-    parents = [start + np.arange(width * count) // count for start, width, count in zip(starts, widths, branching, strict=False)]
+    parents = [
+        start + np.arange(width * count) // count
+        for start, width, count in zip(starts, widths, branching, strict=False)
+    ]
     return np.concatenate([[-1], *parents]), np.repeat(1.0 / np.array([1, *branching]), widths), widths
 
 
@@ -68,4 +71,6 @@ def sample_tree(
     if state is None:
         return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals)
     downlink[0], uplink_gain[0], arrivals[0] = state.downlink, state.uplink_gain, 0.0
-    return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals, state.battery, state.queue, state.backlog)
+    return unchecked_tree(
+        system, parent, probability, downlink, uplink_gain, arrivals, state.battery, state.queue, state.backlog
+    )

@@ -129,9 +129,7 @@ def solve(beams: Beams, lanes: int, tolerance: float) -> None:
 
 
 @kernel
-def unload(
-    beams: Beams, lane: int, downlink: np.ndarray, power: np.ndarray, covariance: np.ndarray
-) -> None:
+def unload(beams: Beams, lane: int, downlink: np.ndarray, power: np.ndarray, covariance: np.ndarray) -> None:
     """Write a lane's covariance, scaled to meet its tightest demand, and overwrite ``power`` with hᴴQh."""
     cone.read_covariance(beams.cones, lane, beams.unit[lane], covariance)
     if beams.unit[lane] == 0.0:

@@ -6,9 +6,21 @@ from wpmec_gym.kernels import cone
 from wpmec_gym.kernels.jit import kernel
 from wpmec_gym.kernels.lanes import WIDTH, fill, get_lane, if_positive, largest, maximum, with_lane
 from wpmec_oracles.kernels import riccati
-from wpmec_oracles.kernels.riccati import Sweep
-from wpmec_oracles.kernels.layout import LOCAL, BACKLOG, BATTERY, QUEUE, SERVER, OFFLOAD, Beams, Model, Point, Problem, Shape
+from wpmec_oracles.kernels.layout import (
+    BACKLOG,
+    BATTERY,
+    LOCAL,
+    OFFLOAD,
+    QUEUE,
+    SERVER,
+    Beams,
+    Model,
+    Point,
+    Problem,
+    Shape,
+)
 from wpmec_oracles.kernels.residuals import expect, lane_sum
+from wpmec_oracles.kernels.riccati import Sweep
 from wpmec_oracles.kernels.start import incoming_backlog
 
 
@@ -81,7 +93,14 @@ def _subtract(problem: Problem, shape: Shape, model: Model, beams: Beams, step: 
 
 @kernel
 def find_step(
-    problem: Problem, shape: Shape, model: Model, beams: Beams, sweep: Sweep, step: Point, extra: Point, refinements: int
+    problem: Problem,
+    shape: Shape,
+    model: Model,
+    beams: Beams,
+    sweep: Sweep,
+    step: Point,
+    extra: Point,
+    refinements: int,
 ) -> None:
     """Solve the Newton system, then again for what rounding left of it. ``extra`` is scratch space.
 

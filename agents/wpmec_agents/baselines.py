@@ -1,0 +1,33 @@
+"""The simplest agents."""
+
+from typing import Any
+
+import numpy as np
+
+from wpmec_agents.planning import first_decision, one_slot_tree, plan
+from wpmec_gym import SlotState, Statistics
+
+
+class RandomAgent:
+    """Uniform over the default action box."""
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._size, self._rng = 3 * statistics.system.num_users + 1, rng
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        return self._rng.uniform(-1.0, 1.0, self._size)
+
+
+class Myopic:
+    """The paper's myopic design, online: finish each slot's tasks at once, at the least energy for that slot.
+
+    That energy includes the server's work on the offloaded bits in the next slot. As in the paper's scheme,
+    the beam pays for the slot's work in full, whatever the batteries hold.
+    """
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._system = statistics.system
+
+    def act(self, state: SlotState) -> dict[str, Any]:
+        tree = one_slot_tree(self._system, state)
+        return first_decision(tree, plan(tree, "myopic", tolerance=1e-7)) | {"server_bits": state.backlog}

@@ -1,0 +1,1 @@
+"""The neural policy's Numba kernel."""

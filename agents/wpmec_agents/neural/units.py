@@ -1,0 +1,76 @@
+"""The policy's units, in which every scenario looks alike.
+
+A user's bits count in its mean arrivals, and the server's in their sum. A user's joules count in what the
+access point would spend to deliver them over a mean channel, with the mean user's typical need as one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpmec_gym import Statistics
+
+Array = Any  # NumPy when playing, torch when training
+
+
+class Constants(NamedTuple):
+    """Per-user arrays are (users,)."""
+
+    size: Array  # the energy that a user typically needs at once
+    local_cost: Array
+    offload_rate: Array
+    mean_arrival: Array  # one, or zero for an idle user
+    bit_share: Array  # a user's unit of bits over the server's
+    server_cost: float
+    offload_share: float
+    slots: int
+    last_slot_arrivals: bool
+
+
+class Sight(NamedTuple):
+    """A slot's data, with any leading axes."""
+
+    channel: np.ndarray  # (..., users, antennas), of unit mean squared norm; always NumPy
+    overlap: Array  # (..., users, users): squared correlations with the other users, scaled to sum to about one
+    fixed: Array  # (..., users, 4): the features that no decision changes
+    offload_cost: Array  # (..., users)
+    arrivals: Array  # (..., users)
+
+
+class Units:
+    def __init__(self, statistics: Statistics) -> None:
+        self.statistics, system = statistics, statistics.system
+        users, (setting,) = statistics.scales
+        delivery = users["efficiency"] * users["downlink_gain"]
+        size = users["charge_scale"] / 4 / delivery
+        self.beam_energy = float(size.mean())
+        self.user_energy = delivery * self.beam_energy
+        self.user_bits, self.server_bits = users["bit_scale"].copy(), float(setting["bit_scale"])
+        self.constants = Constants(
+            size / self.beam_energy,
+            system.local_cost * self.user_bits**3 / self.user_energy,
+            system.offload_rate * self.user_bits,
+            users["mean_arrival"] / self.user_bits,
+            self.user_bits / self.server_bits,
+            system.server_cost * self.server_bits**3 / self.beam_energy,
+            float(setting["offload_share"]),
+            system.num_slots,
+            statistics.last_slot_arrivals,
+        )
+        # What one more bit costs in a typical slot, over a matched beam and at the server.
+        sending = users["energy_scale"] + system.offload_cost(statistics.uplink_gain)
+        offloading = self.constants.offload_rate * sending / self.user_energy
+        serving = 3 * self.constants.server_cost * self.constants.offload_share**2 * self.constants.bit_share
+        self.task_price = np.minimum(offloading + serving, 3 * self.constants.local_cost)
+
+    def see(self, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals: np.ndarray) -> Sight:
+        users, antennas = downlink.shape[-2:]
+        channel = downlink / np.sqrt(self.statistics.downlink_gain)[:, None]
+        gram = channel @ channel.conj().swapaxes(-1, -2)
+        power, gain = gram.real**2 + gram.imag**2, np.einsum("...kk->...k", gram.real)
+        overlap = (power / (gain[..., None] * gain[..., None, :]) - np.eye(users)) * (antennas / max(users - 1, 1))
+        bits = arrivals / self.user_bits
+        logs = 2 * np.log(gain), 2 * np.log(uplink_gain / self.statistics.uplink_gain)
+        fixed = np.stack([*logs, np.tanh(4 * bits), np.broadcast_to(np.log(self.constants.size) / 2, gain.shape)], -1)
+        offload_cost = self.statistics.system.offload_cost(uplink_gain) / self.user_energy
+        return Sight(channel, overlap, fixed.clip(-8, 8), offload_cost, bits)

@@ -1,0 +1,122 @@
+"""Learned policies as plain arrays with a JSON description. They run in NumPy, and nothing is unpickled."""
+
+import json
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym import InputError, Scenario, Statistics
+from wpmec_gym.arrays import finite_array
+from wpmec_gym.errors import check_choice
+from wpmec_gym.files.atomic import PathLike, write_text
+from wpmec_gym.files.containers import ArrayFile, write_arrays
+from wpmec_gym.files.documents import read_document
+from wpmec_gym.files.storage import naming
+
+FORMAT_VERSION = 1
+Layers = list[tuple[np.ndarray, np.ndarray]]  # weight (outputs, inputs) and bias (outputs,)
+
+
+def take_layers(arrays: Mapping[str, np.ndarray], prefix: str) -> Layers:
+    """The layers stored as ``{prefix}0.weight``, ``{prefix}0.bias``, ``{prefix}1.weight`` and so on."""
+    layers: Layers = []
+    for index in count():
+        name = f"{prefix}{index}"
+        if f"{name}.weight" not in arrays or f"{name}.bias" not in arrays:
+            break
+        weight, bias = arrays[f"{name}.weight"], arrays[f"{name}.bias"]
+        if weight.ndim != 2 or bias.shape != weight.shape[:1] or (layers and weight.shape[1] != len(layers[-1][1])):
+            raise InputError(f"{name} has shapes {weight.shape} and {bias.shape}, which do not fit its neighbours")
+        layers.append((weight, bias))
+    if not layers:
+        raise InputError(f"the weights lack {prefix}0.weight or {prefix}0.bias")
+    return layers
+
+
+class MlpPolicy:
+    """A PPO or SAC actor for the default spaces. ``predict`` matches Stable-Baselines3's deterministic one."""
+
+    def __init__(self, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
+        self.algorithm, self.scenario = algorithm, scenario
+        self._layers = take_layers(arrays, "layer")
+        self._users = len(self._layers[-1][1]) // 3
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        if statistics.system.num_users != self._users:
+            raise InputError(
+                f"this {self.algorithm} policy was trained for {self._users} users, but the environment has "
+                f"{statistics.system.num_users}: train one for it, or use neural, which serves any number"
+            )
+
+    def predict(
+        self, observation: Any, state: None = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """The action for one observation, or a batch of them."""
+        size = self._layers[0][0].shape[1]
+        if isinstance(observation, Mapping):
+            raise InputError(f'this {self.algorithm} policy needs observation_mode="default", not a dict')
+        values = np.asarray(observation, np.float32)
+        if values.shape[-1:] != (size,):
+            raise InputError(
+                f"this policy, for {self._users} users, needs observations of length {size}, not {values.shape}"
+            )
+        for weight, bias in self._layers[:-1]:
+            values = values @ weight.T + bias
+            values = np.tanh(values) if self.algorithm == "ppo" else np.maximum(values, 0)
+        values = values @ self._layers[-1][0].T + self._layers[-1][1]
+        return (values.clip(-1, 1) if self.algorithm == "ppo" else np.tanh(values)), None
+
+
+def scenario_fields(scenario: Scenario) -> dict[str, Any]:
+    """A scenario as JSON values. A user's Python model is recorded by its name alone."""
+    models = {key: getattr(scenario, key) for key in ("channel_model", "arrival_model")}
+    names = {key: model and getattr(model, "__qualname__", type(model).__qualname__) for key, model in models.items()}
+    return scenario.model_dump(mode="json", exclude=set(models)) | names
+
+
+def save_policy(
+    folder: Path, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario, **facts: Any
+) -> None:
+    write_arrays(folder / "policy.npz", {**arrays, "format_version": FORMAT_VERSION})
+    description = {
+        "format_version": FORMAT_VERSION,
+        "algorithm": algorithm,
+        **facts,
+        "scenario": scenario_fields(scenario),
+    }
+    write_text(folder / "policy.json", json.dumps(description, indent=1) + "\n")
+
+
+def build_policy(algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None) -> Any:
+    check_choice("algorithm", algorithm, ("ppo", "sac", "neural"))
+    if algorithm != "neural":
+        return MlpPolicy(algorithm, arrays, scenario)
+    from wpmec_agents.neural.policy import NeuralPolicy
+
+    return NeuralPolicy(arrays, scenario)
+
+
+def load_policy(folder: PathLike) -> Any:
+    """The policy in a folder that ``train`` wrote."""
+    folder = Path(folder)
+    if not (folder / "policy.json").is_file():
+        raise InputError(f"{folder} holds no policy.json: it is not a folder that training wrote")
+    description, file = read_document(folder / "policy.json", FORMAT_VERSION), ArrayFile(folder / "policy.npz")
+    stored = file.load(*file.names)
+    with naming(folder):
+        arrays = {name: finite_array(name, values).astype(np.float32) for name, values in stored.items()}
+        return build_policy(description.get("algorithm", ""), arrays, _trained_scenario(description.get("scenario")))
+
+
+def _trained_scenario(fields: Any) -> Scenario | None:
+    """The scenario whose scales a policy expects, unless it rests on Python models or on traces that have moved."""
+    if not isinstance(fields, dict):
+        raise InputError("policy.json lacks its scenario")
+    if fields.get("channel_model") or fields.get("arrival_model"):
+        return None
+    scenario = Scenario(**fields)
+    traces = [trace for trace in (scenario.channel_trace, scenario.arrival_trace) if trace]
+    return scenario if all(trace.path.is_file() for trace in traces) else None

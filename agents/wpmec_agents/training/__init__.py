@@ -1,0 +1,1 @@
+"""Training. Everything here but ``settings``, ``runs`` and ``trainer`` needs the extra ``train``."""

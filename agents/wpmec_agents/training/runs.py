@@ -1,0 +1,86 @@
+"""A run's folder: its settings, learning curve, policy and checkpoint."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from wpmec_gym import InputError
+from wpmec_gym.files.atomic import write_text
+from wpmec_gym.files.containers import ArrayFile, write_arrays
+from wpmec_gym.files.documents import read_document
+
+FORMAT_VERSION = 1
+CURVE_COLUMNS = ("steps", "seconds", "gap")
+_LOCK = ".lock"
+_IDENTITY = ("algorithm", "steps", "seed", "settings", "scenario")
+
+
+class Run:
+    """``checkpoint.npz`` holds all that resuming needs, so one atomic write saves a consistent state."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.curve: list[tuple[int, float, float]] = []
+        self.state: dict[str, np.ndarray] = {}
+        if (folder / "checkpoint.npz").exists():
+            file = ArrayFile(folder / "checkpoint.npz")
+            self.state = file.load(*file.names)
+            self.curve = [(int(steps), seconds, gap) for steps, seconds, gap in self.state["curve"].tolist()]
+
+    def save(self, state: dict[str, np.ndarray], steps: int, seconds: float, gap: float) -> None:
+        self.curve.append((steps, seconds, gap))
+        rows = [f"{steps},{seconds:.1f},{gap:.6g}" for steps, seconds, gap in self.curve]
+        write_text(self.folder / "curve.csv", "\n".join([",".join(CURVE_COLUMNS), *rows]) + "\n")
+        bookkeeping = {"curve": np.array(self.curve), "format_version": FORMAT_VERSION}
+        write_arrays(self.folder / "checkpoint.npz", state | bookkeeping)
+
+    def finish(self, description: dict[str, Any]) -> None:
+        _describe(self.folder, description | {"finished": True})
+        (self.folder / "checkpoint.npz").unlink()
+
+
+def _describe(folder: Path, description: dict[str, Any]) -> None:
+    write_text(folder / "settings.json", json.dumps({"format_version": FORMAT_VERSION} | description, indent=1) + "\n")
+
+
+def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
+    if not (folder / "settings.json").exists():
+        if any(path.name != _LOCK and ".partial" not in path.name for path in folder.iterdir()):
+            raise InputError(f"{folder} is not empty, and training never overwrites: choose another folder")
+        return
+    stored = read_document(folder / "settings.json", FORMAT_VERSION)
+    if stored.get("finished"):
+        raise InputError(f"{folder} already holds a finished run, and training never overwrites: choose another folder")
+    for key in _IDENTITY:
+        before, now = stored.get(key), description[key]
+        if isinstance(before, dict):  # A field that a later release added has no stored value to differ from.
+            key, before, now = next(((k, v, now.get(k)) for k, v in before.items() if v != now.get(k)), (key, 0, 0))
+        if before != now:
+            raise InputError(
+                f"{folder} holds a run with {key} = {before}, not {now}: match it, or choose another folder"
+            )
+
+
+@contextmanager
+def open_run(folder: Path, description: dict[str, Any]) -> Iterator[Run]:
+    """Claim an empty folder, or one whose unfinished run has this very description."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _check_resumable(folder, description)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another process is training in {folder}") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    try:
+        _check_resumable(folder, description)
+        _describe(folder, description | {"finished": False})
+        yield Run(folder)
+    finally:
+        lock.release()

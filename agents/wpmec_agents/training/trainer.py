@@ -1,0 +1,129 @@
+"""Training any algorithm into a run folder, with validation, checkpoints and resuming."""
+
+import shlex
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpmec_agents.policies import build_policy, save_policy, scenario_fields
+from wpmec_agents.training.runs import open_run
+from wpmec_agents.training.settings import DEFAULT_STEPS, SETTINGS
+from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
+from wpmec_gym.errors import check_choice, check_integer
+from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.sources import ScenarioSource
+from wpmec_oracles import evaluate
+from wpmec_oracles.progress import progress_bar
+
+ALGORITHMS = tuple(SETTINGS)
+_CHECKPOINTS = 10
+_MOST_STEPS_UNSAVED = 1_000_000
+_VALIDATION_SLOTS = 1000
+
+
+@dataclass(frozen=True)
+class TrainingResult:
+    folder: Path
+    steps: int
+    seconds: float
+    validation_gap: float
+    resumed_from: int  # the steps that a checkpoint already held
+
+
+def require_training_extra() -> None:
+    if not all(map(find_spec, ("torch", "stable_baselines3"))):
+        raise WpmecError('training needs the extra "train": run pip install ".[train]" in the wpmec-gym folder')
+
+
+def _make_learner(algorithm: str, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> Any:
+    # Seeds are mixed, as neighbouring ones would share all but one of their environments' streams.
+    mixed = int(np.random.SeedSequence([seed, steps]).generate_state(1)[0] >> 1)
+    if algorithm == "neural":
+        from wpmec_agents.training.pathwise import PathwiseLearner
+
+        return PathwiseLearner(scenario, settings, total, mixed, steps)
+    from wpmec_agents.training.sb3 import Sb3Learner
+
+    return Sb3Learner(scenario, settings, total, mixed, steps)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and on a busy machine threads cost dearly."""
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _log_to_tensorboard(folder: Path, steps: int, gap: float) -> None:
+    from torch.utils.tensorboard import SummaryWriter
+
+    with SummaryWriter(str(folder / "tensorboard")) as writer:
+        writer.add_scalar("validation/gap", gap, steps)
+
+
+def train(
+    algorithm: str,
+    scenario: Any,
+    out: PathLike,
+    steps: int | None = None,
+    seed: int = 0,
+    *,
+    tensorboard: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> TrainingResult:
+    """Train "ppo", "sac" or "neural" for ``steps`` slots of experience, and write the run into ``out``.
+
+    ``settings`` override the algorithm's defaults. After an interruption the same call resumes from the last
+    checkpoint. A folder with anything else in it is refused.
+    """
+    check_choice("algorithm", algorithm, ALGORITHMS)
+    total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
+    seed, chosen = check_integer("seed", seed, 0), SETTINGS[algorithm](**settings)
+    scenario = load_scenario(scenario, split="train")
+    if algorithm == "neural" and scenario.num_slots == 1:
+        raise InputError("num_slots is 1, which leaves a policy nothing to decide")
+    ScenarioSource(scenario)  # Reads any traces now, so that bad input leaves no folder behind.
+    require_training_extra()
+    from wpmec_agents.training.learner import checkpoint_arrays, restore
+
+    description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump()}
+    description["command"] = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    description["versions"] = {name: version(name) for name in ("wpmec-gym", "stable-baselines3", "torch", "numpy")}
+    whole = description | {"scenario": scenario_fields(scenario)}
+    with open_run(Path(out), whole) as run, _one_thread():
+        resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
+        learner = _make_learner(algorithm, scenario, chosen, total, seed, resumed)
+        if run.state:
+            restore(learner, run.state)
+        with progress_bar(f"Training {algorithm}" if progress else None, total, resumed) as update:
+            while learner.steps < total:
+                started, stride = time.perf_counter(), min(-(-total // _CHECKPOINTS), _MOST_STEPS_UNSAVED)
+                note = "" if np.isnan(gap) else f"(validation gap {gap:.1%})"
+                learner.learn(min((learner.steps // stride + 1) * stride, total), lambda done: update(done, note))  # noqa: B023
+                seconds += time.perf_counter() - started
+                arrays, episodes = learner.policy_arrays(), max(_VALIDATION_SLOTS // scenario.num_slots, 2)
+                gap = evaluate(build_policy(algorithm, arrays, scenario), scenario, episodes, split="validation").gap
+                facts = description | {"steps": learner.steps, "seconds": round(seconds, 1)}
+                save_policy(run.folder, arrays=arrays, scenario=scenario, **facts)  # type: ignore[arg-type]
+                run.save(checkpoint_arrays(learner), learner.steps, seconds, gap)
+                if tensorboard:
+                    _log_to_tensorboard(run.folder, learner.steps, gap)
+        run.finish(whole)
+    return TrainingResult(run.folder, learner.steps, seconds, gap, resumed)
