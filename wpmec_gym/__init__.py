@@ -16,6 +16,8 @@ from wpmec_gym.sources import draw_instance
 from wpmec_gym.state import SlotState
 from wpmec_gym.statistics import Statistics
 from wpmec_gym.system import System
+from wpmec_gym.traces.arrivals import read_arrivals
+from wpmec_gym.traces.channels import read_channels
 from wpmec_gym.vector import WpmecVectorEnv
 
 __version__ = version("wpmec-gym")
@@ -37,6 +39,8 @@ __all__ = [
     "load_instance",
     "load_scenario",
     "load_schedule",
+    "read_arrivals",
+    "read_channels",
     "save_instance",
     "save_schedule",
 ]

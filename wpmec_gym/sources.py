@@ -13,6 +13,7 @@ from wpmec_gym.instance import Instance, check_slots
 from wpmec_gym.process import Slots, empty_slots
 from wpmec_gym.scenario import Scenario
 from wpmec_gym.statistics import Statistics, first_slot_statistics
+from wpmec_gym.traces import windows
 
 _CALIBRATION_SLOTS = 2000  # Drawn from a user's model, under a fixed seed, to find its means.
 
@@ -36,15 +37,12 @@ class ScenarioSource:
         means = {"downlink_gain": gain, "uplink_gain": gain, "arrivals": arrivals}
         if self._channels or self._arrivals:
             means |= self._model_means()
-        if scenario.channel_trace or scenario.arrival_trace:
-            from wpmec_gym.traces import windows  # Loads pandas.
-
-            if scenario.channel_trace:
-                self._channels = channels = windows.ChannelWindows(scenario, scenario.channel_trace)
-                means |= channels.training_means
-            if scenario.arrival_trace:
-                self._arrivals = tasks = windows.ArrivalWindows(scenario, scenario.arrival_trace)
-                means |= tasks.training_means
+        if scenario.channel_trace:
+            self._channels = channels = windows.ChannelWindows(scenario, scenario.channel_trace)
+            means |= channels.training_means
+        if scenario.arrival_trace:
+            self._arrivals = tasks = windows.ArrivalWindows(scenario, scenario.arrival_trace)
+            means |= tasks.training_means
         process = None if self._channels or self._arrivals else self._process
         self.statistics = Statistics(system, **means, last_slot_arrivals=scenario.last_slot_arrivals, process=process)
 

@@ -18,7 +18,6 @@ from wpmec_gym.schedule import Schedule
 from wpmec_gym.system import PER_USER
 
 FORMAT_VERSION = 1  # A file without the key is read as version 1.
-SCHEDULE_SUFFIXES = (".npz", ".mat", ".csv")
 
 
 @contextmanager

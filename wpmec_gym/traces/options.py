@@ -24,8 +24,8 @@ class ChannelTrace(_Trace):
     """Channels in a ``.npy``, ``.npz`` or ``.mat`` file."""
 
     variable: str | None = None  # needed if the file has several
-    # One name an axis: "slot", "user", "antenna", or any other for an axis that ``select`` reduces to one entry.
-    # Several "user" or "antenna" axes are merged.
+    # One name an axis. Axes whose names start with "slot", "user" or "antenna" become that axis, merged if there
+    # are several. ``select`` must reduce any other to one entry.
     axes: tuple[str, ...] | None = None
     select: dict[str, int | tuple[int, ...]] = Field(default_factory=dict)  # entries to keep, by axis name
     values: Literal["amplitude", "power", "power_db"] | None = None  # needed unless they are complex
@@ -44,7 +44,7 @@ class ArrivalTrace(_Trace):
     slot_duration: float | None = Field(None, gt=0)  # seconds of the log that make one slot
     row_duration: float | None = Field(None, gt=0)  # seconds that one row of a series covers
     bits_per_unit: float = Field(1.0, gt=0)
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None  # of numeric times
+    time_unit: Literal["days", "s", "ms", "us", "ns"] | None = None  # of numeric times
     time_format: str | None = None  # as for strptime
     day_first: bool | None = None  # how to read 01/02/2024
     decimal: Literal[".", ","] | None = None  # how to read 1,234 and 1.234

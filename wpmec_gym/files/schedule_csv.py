@@ -1,0 +1,61 @@
+"""A schedule as a tidy table: one number a row, named by its quantity and its indices."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from wpmec_gym.arrays import check_size
+from wpmec_gym.errors import InputError
+from wpmec_gym.files.atomic import atomic_path
+from wpmec_gym.files.numbers import decimal_mark, read_numbers
+from wpmec_gym.files.storage import naming
+from wpmec_gym.files.tables import read_table
+from wpmec_gym.files.versions import check_version
+from wpmec_gym.schedule import Schedule
+
+_INDICES = ("slot", "user", "row", "column")
+_MATRIX = ("slot", "row", "column")
+_QUANTITIES = {
+    "local_bits": ("slot", "user"),
+    "offload_bits": ("slot", "user"),
+    "server_bits": ("slot",),
+    "covariance_real": _MATRIX,
+    "covariance_imag": _MATRIX,
+}
+
+
+def write_schedule_csv(schedule: Schedule, path: Path, version: int) -> None:
+    arrays = schedule.fields() | {"covariance_real": schedule.covariance.real, "covariance_imag": schedule.covariance.imag}
+    with atomic_path(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, ["quantity", *_INDICES, "value"])
+        writer.writeheader()
+        writer.writerow({"quantity": "format_version", "value": version})
+        for quantity, axes in _QUANTITIES.items():
+            for index, value in np.ndenumerate(arrays[quantity]):
+                writer.writerow({"quantity": quantity, **dict(zip(axes, index, strict=True)), "value": float(value)})
+
+
+def read_schedule_csv(path: Path, version: int) -> Schedule:
+    table = read_table(path, ["quantity", "value"])
+    with naming(path):
+        label, value = table.find("schedule", "quantity"), table.find("schedule", "value")
+        quantities, decimal = np.array(table.cells(label)), decimal_mark(table, [value])
+        values = read_numbers(table, value, decimal)
+        for found in values[quantities == "format_version"]:
+            check_version(float(found), version)
+        for row in np.flatnonzero(~np.isin(quantities, [*_QUANTITIES, "format_version"])):
+            raise table.error(int(row), label, f"is not one of {', '.join(_QUANTITIES)}")
+        indices = {axis: read_numbers(table, table.find("schedule", axis), decimal, missing=-1) for axis in _INDICES}
+        sizes = {axis: int(index.max()) + 1 for axis, index in indices.items()}
+        check_size(sizes["slot"], sizes["user"], max(sizes["row"], sizes["column"]))
+        arrays = {}
+        for quantity, axes in _QUANTITIES.items():
+            rows, shape = quantities == quantity, [sizes[axis] for axis in axes]
+            where = np.array([indices[axis][rows] for axis in axes])
+            order = np.lexsort(where[::-1])
+            if not np.array_equal(where[:, order], np.indices(shape).reshape(len(axes), -1)):
+                raise InputError(f"{quantity} needs exactly one row for each {' and '.join(axes)}, counted from 0")
+            arrays[quantity] = values[rows][order].reshape(shape)
+        covariance = arrays.pop("covariance_real") + 1j * arrays.pop("covariance_imag")
+        return Schedule(**arrays, covariance=covariance)

@@ -1,0 +1,109 @@
+"""A log's time column as microseconds since its first event."""
+
+import re
+import warnings
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from wpmec_gym.files.numbers import read_numbers
+from wpmec_gym.files.tables import Table
+from wpmec_gym.traces.options import ArrivalTrace
+
+_MICROSECONDS = {"days": 86400e6, "s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NUMERIC = re.compile(r"[-+]?[\d'’ \u00a0\u202f]*(?:[.,]\d{3})*[.,]?\d*(?:[eE][-+]?\d+)?")
+_CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d.:])\s*(?:([AaPp])\.?[Mm]\.?)?")
+_DAY_AND_MONTH = re.compile(r"\D*(\d\d?)[-/.](\d\d?)[-/.]\d")
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    return _NUMERIC.fullmatch(table.rows[-1][column].strip()) is not None
+
+
+def read_times(table: Table, column: int, options: ArrivalTrace, decimal: str) -> np.ndarray:
+    """Whole microseconds, so that every spelling of an instant falls into the same slot."""
+    if options.time_format is None and is_numeric(table, column):
+        return _from_numbers(table, column, options.time_unit, decimal)
+    cells = pd.Series(table.cells(column), dtype=object)
+    if options.time_format or cells.str.match(r"\d{4}-\d\d-\d\d").all():
+        try:
+            stamps = pd.to_datetime(cells, format=options.time_format or "ISO8601", utc=True, errors="coerce")
+        except (ValueError, re.error) as error:
+            raise table.error(0, column, f"cannot be read with time_format: {error}") from None
+        if stamps.notna().all():
+            if not options.time_format:
+                _check_zones(table, column, cells.str.contains(r":\d\d[.\d]*\s*[-+Z]").to_numpy())
+            return np.rint((stamps - stamps.min()) / pd.Timedelta(microseconds=1)).to_numpy(np.int64)
+        if options.time_format:
+            raise table.error(int(stamps.isna().argmax()), column, f"does not match time_format {options.time_format!r}")
+    return _from_spellings(table, column, cells.tolist(), options.day_first)
+
+
+def _check_zones(table: Table, column: int, zones: np.ndarray) -> None:
+    if (zones != zones[0]).any():
+        problem = f"and row {table.lines[0]} differ in how they give their time zone: give every row an offset, or none"
+        raise table.error(int((zones != zones[0]).argmax()), column, problem)
+
+
+def _from_numbers(table: Table, column: int, unit: str | None, decimal: str) -> np.ndarray:
+    values = read_numbers(table, column, decimal, advice=": every event needs a time")
+    least, most = values.min(), values.max()
+    if unit is None and table.names and (named := re.search(r"[\s_(\[](s|ms|us|ns)[)\]]?$", table.names[column].lower())):
+        unit = named[1]
+    if unit is None:  # Epoch times between 1990 and 2100 show their unit by their size.
+        epochs = (name for name in ("s", "ms", "us", "ns") if 6.3e14 < least * _MICROSECONDS[name] < 4.1e15)
+        unit = next(epochs, None)
+    if unit is None:
+        spreadsheet_days, packed_date = 32874 < least <= most < 73050, 19900101 <= least <= most <= 21001231
+        if spreadsheet_days or packed_date or most > 1e11:
+            raise table.error(0, column, "may be seconds or a date: set time_unit (days, s, ms, us, ns) or time_format")
+    offsets = (values - least) * _MICROSECONDS[unit or "s"]
+    if offsets.max() > 1e18:
+        raise table.error(int(offsets.argmax()), column, "is thousands of years after the first event: check time_unit")
+    # A spreadsheet's day numbers are exact to a millisecond only.
+    return (np.round(offsets, -3) if unit == "days" else np.rint(offsets)).astype(np.int64)
+
+
+def _from_spellings(table: Table, column: int, cells: list[str], day_first: bool | None) -> np.ndarray:
+    """Take the clock out of each cell, which leaves few distinct dates for dateutil to read."""
+    dates: dict[str, int] = {}
+    codes, seconds = np.empty(len(cells), np.int64), np.zeros(len(cells))
+    for row, cell in enumerate(cells):
+        if clock := _CLOCK.search(cell):
+            hour = int(clock[1]) % 12 + 12 * (clock[4] in "Pp") if clock[4] else int(clock[1])
+            seconds[row] = 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
+            cell = f"{cell[: clock.start()].rstrip('T:, ')} 00:00 {cell[clock.end() :]}"
+        codes[row] = dates.setdefault(cell.strip("[] "), len(dates))
+    rows = np.unique(codes, return_index=True)[1].tolist()
+    pairs = [(row, *map(int, match.groups())) for row, date in zip(rows, dates, strict=True) if (match := _DAY_AND_MONTH.match(date))]
+    if day_first is None and any(max(first, second) > 12 for _, first, second in pairs):
+        day_first = any(first > 12 for _, first, _ in pairs)
+    for row, first, second in pairs:
+        if day_first is None and first != second and len({pair[1:] for pair in pairs}) > 1:
+            raise table.error(row, column, "may have its day or its month first: set day_first to true or false")
+        if (second if day_first else first) > 12:
+            raise table.error(row, column, f"is no date with day_first={bool(day_first)}: mend it, or set time_format")
+    midnights, zones = zip(*(_midnight(table, column, *item, bool(day_first)) for item in zip(rows, dates, strict=True)), strict=True)
+    _check_zones(table, column, np.array(zones)[codes])
+    if list(dates) == ["00:00"] and (np.diff(seconds) < -12 * 3600).any():
+        raise table.error(int(np.diff(seconds).argmin()) + 1, column, "may be on the next day: the log needs dates")
+    times = np.array(midnights)[codes] + np.rint(seconds * 1e6).astype(np.int64)
+    return times - times.min()
+
+
+def _midnight(table: Table, column: int, row: int, date: str, day_first: bool) -> tuple[int, str]:
+    """A date's start in microseconds, and how it gives its zone: by an offset, by a bare name, or not at all."""
+    with warnings.catch_warnings(record=True) as unknown_zones:
+        warnings.simplefilter("always")
+        try:
+            swap = day_first and _DAY_AND_MONTH.match(date) is not None
+            moment = parser.parse(date, default=datetime(2000, 1, 1), dayfirst=swap)
+        except (ValueError, OverflowError):
+            moment = None
+    if moment is None or moment.time() != datetime.min.time() or _NUMERIC.fullmatch(date):
+        raise table.error(row, column, "is not a time that can be read: mend it, or set time_format")
+    zone = date.split()[-1] if unknown_zones else "offset" if moment.tzinfo else "dateless" if date == "00:00" else ""
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1), zone

@@ -1,0 +1,75 @@
+"""Episodes as windows of a trace. Training and testing use separate ranges of time."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym.errors import InputError
+from wpmec_gym.scenario import Scenario
+from wpmec_gym.traces.arrivals import load_arrivals
+from wpmec_gym.traces.channels import load_channels, rescale
+from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
+
+
+@lru_cache(maxsize=4)
+def _load_once(kind: type[ArrivalTrace | ChannelTrace], options: str, stamp: tuple[int, ...]) -> Any:
+    trace = kind.model_validate_json(options)
+    return load_arrivals(trace) if isinstance(trace, ArrivalTrace) else load_channels(trace)
+
+
+def _load(trace: ArrivalTrace | ChannelTrace) -> Any:
+    """Environments are made often, so a file is read again only once it has changed."""
+    status = trace.path.stat() if trace.path.is_file() else None
+    stamp = (status.st_mtime_ns, status.st_size) if status else ()
+    return _load_once(type(trace), trace.model_dump_json(), stamp)
+
+
+class _Windows:
+    def __init__(self, scenario: Scenario, field: str, shape: tuple[int, ...]) -> None:
+        for name, size in zip(("num_users", "num_antennas"), shape[1:], strict=False):
+            if size != getattr(scenario, name):
+                raise InputError(f"{field} gives {name} = {size}, but the scenario has {getattr(scenario, name)}")
+        self.training_slots = round(shape[0] * (1 - scenario.test_fraction))
+        if min(self.training_slots, shape[0] - self.training_slots) < scenario.num_slots:
+            raise InputError(
+                f"{field} has {self.training_slots} slots for training and {shape[0] - self.training_slots} for "
+                f"testing, but an episode needs {scenario.num_slots}: lower num_slots, or change test_fraction"
+            )
+        self._range = (0, self.training_slots) if scenario.split == "train" else (self.training_slots, shape[0])
+
+    def _window(self, rng: np.random.Generator, slots: int) -> slice:
+        start = rng.integers(self._range[0], self._range[1] - slots + 1)
+        return slice(start, start + slots)
+
+
+class ChannelWindows(_Windows):
+    """A channel model. Its scale and its means come from the training range alone."""
+
+    def __init__(self, scenario: Scenario, trace: ChannelTrace) -> None:
+        downlink, uplink_gain = _load(trace)
+        super().__init__(scenario, "channel_trace", downlink.shape)
+        if trace.rescale:
+            downlink, uplink_gain = rescale(downlink, uplink_gain, scenario.path_gain(), self.training_slots)
+        self._downlink, self._uplink_gain = downlink, uplink_gain
+        gains = {"downlink_gain": (np.abs(downlink) ** 2).sum(axis=-1), "uplink_gain": uplink_gain}
+        self.training_means = {name: gain[: self.training_slots].mean(axis=0) for name, gain in gains.items()}
+
+    def __call__(self, rng: np.random.Generator, slots: int, users: int, antennas: int) -> tuple[np.ndarray, np.ndarray]:
+        window = self._window(rng, slots)
+        return self._downlink[window], self._uplink_gain[window]
+
+
+class ArrivalWindows(_Windows):
+    """An arrival model. The trace takes the scenario's users and slot duration unless it has its own."""
+
+    def __init__(self, scenario: Scenario, trace: ArrivalTrace) -> None:
+        defaults: dict[str, Any] = {"num_users": trace.num_users or scenario.num_users}
+        if trace.time is not None or trace.row_duration is not None:
+            defaults["slot_duration"] = trace.slot_duration or scenario.slot_duration
+        self._arrivals = _load(trace.model_copy(update=defaults))
+        super().__init__(scenario, "arrival_trace", self._arrivals.shape)
+        self.training_means = {"arrivals": self._arrivals[: self.training_slots].mean(axis=0)}
+
+    def __call__(self, rng: np.random.Generator, slots: int, users: int) -> np.ndarray:
+        return self._arrivals[self._window(rng, slots)]
