@@ -151,7 +151,7 @@ class WpmecEnv(gym.Env):
         spaces.write_action(action, True, wanted[0])
         if not np.isfinite(wanted).all():
             raise spaces.not_finite(wanted, True)
-        seen = self._slot, state.uplink_gain, state.queue, state.battery, state.backlog
+        seen = batch.system.num_slots - state.slots_left, state.uplink_gain, state.queue, state.battery, state.backlog
         invert(batch.users, batch.setting, *seen, np.maximum(wanted[0], 0.0), out)
         return out
 

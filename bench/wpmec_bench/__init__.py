@@ -1,0 +1,20 @@
+"""The benchmark suite, the leaderboard, the paper's figures, speed benchmarks and the ``wpmec`` command."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that the command's --help stays quick.
+_HOMES = {
+    "build_board": "leaderboard.board",
+    "render_episode": "pictures",
+    "reproduce": "paper_figures",
+    "run_entry": "leaderboard.running",
+    "verify_entry": "leaderboard.verification",
+}
+__all__ = ["build_board", "render_episode", "reproduce", "run_entry", "verify_entry"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

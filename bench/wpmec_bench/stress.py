@@ -1,8 +1,14 @@
 """Seeded settings far from the paper's, to find where a solver fails."""
 
+from collections import Counter
+from functools import partial
+
 import numpy as np
 
-from wpmec_gym import Instance, draw_instance
+from wpmec_gym import Instance, check_schedule, draw_instance
+from wpmec_gym.errors import check_integer
+from wpmec_oracles import SolverError, solve
+from wpmec_oracles.parallel import parallel_map
 
 
 def stress_instance(seed: int) -> Instance:
@@ -41,3 +47,35 @@ def stress_instance(seed: int) -> Instance:
     if rng.random() < 0.15:  # identical channels
         fields |= {key: np.repeat(fields[key][:, :1], users, axis=1) for key in ("downlink", "uplink_gain")}
     return Instance(**fields)
+
+
+def judge(with_cvxpy: bool, seed: int) -> list[str]:
+    """What happened on one setting. Answers are checked by ``check_schedule``, apart from any solver."""
+    instance, outcomes = stress_instance(seed), ["settings"]
+    try:
+        fast = solve(instance)
+    except SolverError:
+        return outcomes
+    if check_schedule(instance, fast.schedule, 1e-9).feasible and fast.relative_gap <= 1e-6:
+        outcomes += ["certified_by_fast"] + ["needed_a_retry"] * bool(fast.retries)
+    if with_cvxpy:
+        try:
+            energy, certified = solve(instance, "cvxpy").energy, True
+        except SolverError as error:
+            energy, certified = error.solution.energy if error.solution else np.inf, False
+        right = bool(abs(energy - fast.energy) <= 1.001e-4 * fast.energy)
+        outcomes += ["cvxpy_within_1e-4"] * right + ["cvxpy_certified"] * certified
+        outcomes += ["cvxpy_certified_but_wrong"] * (certified and not right)
+    return outcomes
+
+
+def run_sweep(
+    count: int, with_cvxpy: bool = False, jobs: int | None = None, cluster: str | None = None, progress: bool = False
+) -> dict[str, int]:
+    """How many of the first ``count`` settings had each outcome."""
+    seeds, label = range(check_integer("count", count, 1)), "Sweeping" if progress else None
+    results = parallel_map(partial(judge, with_cvxpy), seeds, jobs, cluster, label, batch=16)
+    counts = Counter(outcome for outcomes in results for outcome in outcomes)
+    names = ["settings", "certified_by_fast", "needed_a_retry"]
+    names += ["cvxpy_within_1e-4", "cvxpy_certified", "cvxpy_certified_but_wrong"] * with_cvxpy
+    return {name: counts[name] for name in names}

@@ -16,14 +16,20 @@ def gap(energy: np.ndarray, optimum: np.ndarray) -> float:
     return float(excess(energy.sum(), optimum.sum()))
 
 
+def _resampled_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Both sums on bootstrap resamples of the episodes. Equal lengths get the same resamples, so they pair."""
+    rng, count = np.random.default_rng(0), len(first)
+    both, rows = np.stack([first, second]), max(2**20 // count, 1)
+    blocks = (min(rows, RESAMPLES - done) for done in range(0, RESAMPLES, rows))
+    return np.hstack([both[:, rng.integers(count, size=(block, count))].sum(axis=-1) for block in blocks])
+
+
+def resampled_ratios(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return np.divide(*_resampled_sums(numerator, denominator))
+
+
 def resampled_gaps(energy: np.ndarray, optimum: np.ndarray) -> np.ndarray:
-    """The gap on bootstrap resamples of the episodes. Equal lengths get the same resamples, so they pair."""
-    rng, count = np.random.default_rng(0), len(energy)
-    sums = np.empty((RESAMPLES, 2))
-    both = np.stack([energy, optimum], axis=1)
-    for row in sums:
-        row[:] = np.bincount(rng.integers(count, size=count), minlength=count) @ both
-    return excess(sums[:, 0], sums[:, 1])
+    return excess(*_resampled_sums(energy, optimum))
 
 
 def interval(samples: np.ndarray, level: float = 0.95) -> tuple[float, float]:

@@ -9,7 +9,7 @@ _LINE_EVERY = 15.0  # Seconds between plain lines when standard error is not a t
 
 
 @contextmanager
-def progress_bar(label: str | None, total: float, done: float = 0) -> Iterator[Callable[..., None]]:
+def progress_bar(label: str | None, total: float, done: int = 0) -> Iterator[Callable[..., None]]:
     """Yield ``update(done, note="")``. With no label nothing is shown."""
     if label is None:
         yield lambda done, note="": None

@@ -26,7 +26,10 @@ _QUANTITIES = {
 
 
 def write_schedule_csv(schedule: Schedule, path: Path, version: int) -> None:
-    arrays = schedule.fields() | {"covariance_real": schedule.covariance.real, "covariance_imag": schedule.covariance.imag}
+    arrays = schedule.fields() | {
+        "covariance_real": schedule.covariance.real,
+        "covariance_imag": schedule.covariance.imag,
+    }
     with atomic_path(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, ["quantity", *_INDICES, "value"])
         writer.writeheader()

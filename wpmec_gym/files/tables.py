@@ -18,9 +18,9 @@ _COMMENT = ("#", "%", "//")
 _NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
 _SPACED_NUMBERS = re.compile(rf"\s*{_NUMBER}(?: +{_NUMBER})+\s*")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_VALUE = re.compile(
-    rf"[-+−]?(?:inf|[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?)"  # a number
-    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?\[?(?:\d+[-/.:]\d+|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*",  # a date
+_VALUE = re.compile(  # a number, or a date
+    rf"[-+−]?(?:inf|[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?)"
+    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?\[?(?:\d+[-/.:]\d+|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*",
     re.IGNORECASE,
 )
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d\d?:\d\d[\d:.,]*)(?: ([AaPp][Mm])\b)?")
@@ -75,7 +75,9 @@ def is_value(cell: str) -> bool:
 def _guess_delimiter(text: str, decimal: str | None) -> str:
     """The end of the file decides, as titles are at its start."""
     tail = text[-200_000:].split("\n")[len(text) > 200_000 :]
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in tail if line.strip(" \t,;") and not line.lstrip().startswith(_COMMENT)]
+    lines = [
+        re.sub(r'"[^"]*"', "0", line) for line in tail if line.strip(" \t,;") and not line.lstrip().startswith(_COMMENT)
+    ]
     lines = [line for line in lines if re.search(r"\d", line)][-_SAMPLE:]
     lines = lines[len(lines) // 3 :]
 
@@ -97,7 +99,9 @@ def _split(text: str, delimiter: str, first_line: int) -> tuple[list[Row], list[
     """The rows that are neither blank nor comments, their lines, and the comment just above the first."""
     if delimiter == " ":
         text = _DATE_THEN_TIME.sub(r"\1T\2\3", re.sub(r"(?m)^ +| +$", "", text))
-    text = re.sub(r"(?m)^[ \t]*(?:#|%|//)(?![Nn]/[Aa])(.*)$", lambda line: "\1" + line[1].lstrip().replace('"', ""), text)
+    text = re.sub(
+        r"(?m)^[ \t]*(?:#|%|//)(?![Nn]/[Aa])(.*)$", lambda line: "\1" + line[1].lstrip().replace('"', ""), text
+    )
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     rows: list[Row] = []
     lines, comment = [], None
@@ -138,7 +142,11 @@ def _find_header(rows: list[Row], width: int, wanted: Sequence[str]) -> tuple[in
     named = (i for i in above if wanted and {*map(plain, wanted)} <= {*map(plain, rows[i])})
     header = next(named, next((i for i in above if is_header(rows[i])), None))
     # Text is a title or a line of units. A row that starts with a value, or has several, is damaged data.
-    damaged = (i for i in range(0 if header is None else header + 1, first) if is_value(rows[i][0]) or _half_data(rows[i], width))
+    damaged = (
+        i
+        for i in range(0 if header is None else header + 1, first)
+        if is_value(rows[i][0]) or _half_data(rows[i], width)
+    )
     return header, next(damaged, first)
 
 
@@ -154,7 +162,8 @@ def _check_commas(rows: list[Row], lines: list[int], start: int, header: int | N
         if padded or (start and len(rows[start - 1]) == 1):
             raise InputError(
                 f"row {lines[start]}: {','.join(body[0])!r} may be two columns or one number: "
-                'set delimiter="," for two, decimal="," for a decimal comma, or delimiter=";" and decimal="." for thousands'
+                'set delimiter="," for two, decimal="," for a decimal comma, '
+                'or delimiter=";" and decimal="." for thousands'
             )
 
 
@@ -189,7 +198,13 @@ def read_table(
 
 
 def _parse(
-    text: str, skipped: int, wanted: Sequence[str], given: str | None, decimal: str | None, header: bool | None, no_title: bool
+    text: str,
+    skipped: int,
+    wanted: Sequence[str],
+    given: str | None,
+    decimal: str | None,
+    header: bool | None,
+    no_title: bool,
 ) -> Table:
     delimiter = given or _guess_delimiter(text, decimal)
     rows, lines, comment = _split(text, delimiter, skipped)
@@ -197,12 +212,13 @@ def _parse(
         raise InputError("the file has no rows of data")
     sample = rows[-_SAMPLE:]
     width = Counter(len(row) for row in sample[len(sample) // 3 :][::-1]).most_common(1)[0][0]
+    top: int | None
     if no_title and header is not None:
         top, start = (0, 1) if header else (None, 0)
     else:
         top, start = _find_header(rows, width, wanted)
         if header is False and top is not None and (no_title or len(rows[top]) == width > 1):
-            top, start = None, top
+            start, top = top, None
         if top is None and start < len(rows) and _number_header(rows[start], lines[start], header):
             top, start = start, start + 1
     if start == len(rows):
@@ -226,7 +242,9 @@ def _tidy(table: Table) -> Table:
     names, first, last = table.names and [name.strip() for name in table.names], 0, table.width
 
     def is_empty(column: int) -> bool:
-        return not (names and column < len(names) and names[column]) and not any(row[column].strip() for row in table.rows)
+        return not (names and column < len(names) and names[column]) and not any(
+            row[column].strip() for row in table.rows
+        )
 
     while last > 1 and is_empty(last - 1):
         last -= 1

@@ -73,7 +73,7 @@ def local_bits(action: float, bits: float, user: Record, setting: Record, uplink
 def extra_charge(action: float, user: Record) -> float:
     """Joules to harvest beyond the need. Negative actions ask for none."""
     if action <= TAME:
-        return user.charge_scale * _curve(max(action, 0.0) / TAME)
+        return user.charge_scale * (max(action, 0.0) / TAME) ** 3
     return user.charge_scale * math.exp(math.log(CHARGE_REACH) * ((action - TAME) / (1.0 - TAME)) ** 2)
 
 

@@ -30,7 +30,9 @@ def figure_size(columns: int) -> tuple[float, float]:
     return 2.0 + 4.4 * columns, 9.6
 
 
-def draw(figure: Figure, episodes: Mapping[str, History], title: str, scales: Mapping[str, History] | None = None) -> None:
+def draw(
+    figure: Figure, episodes: Mapping[str, History], title: str, scales: Mapping[str, History] | None = None
+) -> None:
     """One column for each episode, on shared scales: those of ``scales`` if given, so that frames agree."""
     scales = scales or episodes
     figure.clear()
@@ -42,8 +44,12 @@ def draw(figure: Figure, episodes: Mapping[str, History], title: str, scales: Ma
         norm = LogNorm(peak / 1e4, peak) if field in ("battery", "local_bits") else Normalize(0, peak)
         for axes, (name, episode) in zip(row, episodes.items(), strict=True):
             values = getattr(episode, field).T.clip(norm.vmin)
-            image = axes.imshow(values, colormaps[colours].with_extremes(bad="0.85"), norm, aspect="auto", interpolation="nearest")
-            axes.set_title(f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False)
+            image = axes.imshow(
+                values, colormaps[colours].with_extremes(bad="0.85"), norm, aspect="auto", interpolation="nearest"
+            )
+            axes.set_title(
+                f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False
+            )
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         row[0].set_ylabel("User")
         figure.colorbar(image, ax=row, format=EngFormatter(unit), aspect=8, pad=0.02)
@@ -55,7 +61,9 @@ def draw(figure: Figure, episodes: Mapping[str, History], title: str, scales: Ma
                 axes.bar(np.arange(len(values)), np.nan_to_num(values), color=colour)
             else:
                 axes.plot(values, color=colour, marker=".")
-            axes.set_title(f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False)
+            axes.set_title(
+                f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False
+            )
             axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(0, 1.08 * peak), axisbelow=True)
             axes.yaxis.set_major_formatter(EngFormatter(unit))
             axes.grid(alpha=0.3)

@@ -1,6 +1,7 @@
 """Task arrivals from a table of slots, an event log or a series of counts."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def read_arrivals(path: PathLike, **options: Any) -> np.ndarray:
     docs/data.md lists every option. A file that can be read in two ways raises an error that names the row and
     the option that settles it.
     """
-    return load_arrivals(ArrivalTrace(path=path, **options))
+    return load_arrivals(ArrivalTrace(path=Path(path), **options))
 
 
 def load_arrivals(trace: ArrivalTrace) -> np.ndarray:
@@ -38,7 +39,9 @@ def load_arrivals(trace: ArrivalTrace) -> np.ndarray:
 
 
 def _amounts(table: Table, column: int, trace: ArrivalTrace, decimal: str) -> np.ndarray:
-    values = read_numbers(table, column, decimal, 0.0 if trace.missing == "zero" else None, ': set missing="zero" to count it as 0')
+    values = read_numbers(
+        table, column, decimal, 0.0 if trace.missing == "zero" else None, ': set missing="zero" to count it as 0'
+    )
     if (values < 0).any():
         raise table.error(int((values < 0).argmax()), column, "is negative")
     return values
@@ -46,7 +49,10 @@ def _amounts(table: Table, column: int, trace: ArrivalTrace, decimal: str) -> np
 
 def _check_cells(slots: float, users: int) -> None:
     if slots * users > MAX_CELLS:
-        raise InputError(f"{slots:,.0f} slots of {users} users are above the limit of {MAX_CELLS:,} values: check slot_duration and the times")
+        raise InputError(
+            f"{slots:,.0f} slots of {users} users are above the limit of {MAX_CELLS:,} values: "
+            "check slot_duration and the times"
+        )
 
 
 def _has_index(table: Table, trace: ArrivalTrace) -> bool:
@@ -73,7 +79,9 @@ def _check_even_steps(table: Table, trace: ArrivalTrace) -> None:
     steps = np.diff(read_times(table, 0, trace, mark))
     uneven = (steps <= 0) | (np.abs(steps - steps[:1]) > 0.05 * steps[:1])
     if uneven.any():
-        problem = "breaks the rows' even steps: name the time column of an event log with time, or set index_column=true"
+        problem = (
+            "breaks the rows' even steps: name the time column of an event log with time, or set index_column=true"
+        )
         raise table.error(int(uneven.argmax()) + 1, 0, problem)
 
 
@@ -116,7 +124,9 @@ def _users(table: Table, column: int, count: int | None) -> tuple[np.ndarray, in
 
     order = {label: index for index, label in enumerate(sorted(set(labels.values()), key=natural))}
     if len(order) > (count or MAX_USERS):
-        raise InputError(f"the log has {len(order):,} users, above {count or MAX_USERS}: leave out user, and set num_users")
+        raise InputError(
+            f"the log has {len(order):,} users, above {count or MAX_USERS}: leave out user, and set num_users"
+        )
     return np.array([order[labels[cell]] for cell in cells]), count or len(order)
 
 

@@ -1,6 +1,7 @@
 """Channels from arrays in ``.npy``, ``.npz`` or ``.mat`` files."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def read_channels(path: PathLike, mean_gain: Any = None, **options: Any) -> tupl
     need ``values``: "power", "power_db" or "amplitude". ``mean_gain``, one number or one for each user, rescales
     to that mean power gain per antenna. docs/data.md lists every option.
     """
-    channels = load_channels(ChannelTrace(path=path, **options))
+    channels = load_channels(ChannelTrace(path=Path(path), **options))
     if mean_gain is None:
         return channels
     gain = per_user("mean_gain", mean_gain, channels[0].shape[1])
@@ -30,10 +31,14 @@ def read_channels(path: PathLike, mean_gain: Any = None, **options: Any) -> tupl
     return rescale(*channels, gain, len(channels[0]))
 
 
-def rescale(downlink: np.ndarray, uplink_gain: np.ndarray, gain: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray]:
+def rescale(
+    downlink: np.ndarray, uplink_gain: np.ndarray, gain: np.ndarray, slots: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Give each user the mean power gain per antenna ``gain`` over the first ``slots``."""
     down = gain / (np.abs(downlink[:slots]) ** 2).mean(axis=(0, 2))
-    return downlink * np.sqrt(down)[:, None], uplink_gain * (gain * downlink.shape[2] / uplink_gain[:slots].mean(axis=0))
+    return downlink * np.sqrt(down)[:, None], uplink_gain * (
+        gain * downlink.shape[2] / uplink_gain[:slots].mean(axis=0)
+    )
 
 
 def load_channels(trace: ChannelTrace) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +86,7 @@ def _arrange(name: str, array: np.ndarray, trace: ChannelTrace) -> np.ndarray:
     array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))  # MATLAB drops trailing ones.
     for axis, entries in trace.select.items():
         check_choice("axis in select", axis, axes)
-        chosen, length = np.atleast_1d(entries), array.shape[axes.index(axis)]
+        chosen, length = np.atleast_1d(entries), int(array.shape[axes.index(axis)])
         if not chosen.size or not ((chosen >= 0) & (chosen < length)).all():
             raise InputError(f"select has {axis} = {entries}, but that axis has entries 0 to {length - 1}")
         array = array.take(chosen, axes.index(axis))
@@ -94,4 +99,6 @@ def _arrange(name: str, array: np.ndarray, trace: ChannelTrace) -> np.ndarray:
         if array.shape[index] > 1:
             problem = "select one, or start its name with slot, user or antenna"
             raise InputError(f"the axis {axes[index]!r} has {array.shape[index]} entries: {problem}")
-    return array.transpose(order + others).reshape([math.prod(array.shape[index] for index in group) for group in groups])
+    return array.transpose(order + others).reshape(
+        [math.prod(array.shape[index] for index in group) for group in groups]
+    )

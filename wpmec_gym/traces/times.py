@@ -38,7 +38,9 @@ def read_times(table: Table, column: int, options: ArrivalTrace, decimal: str) -
                 _check_zones(table, column, cells.str.contains(r":\d\d[.\d]*\s*[-+Z]").to_numpy())
             return np.rint((stamps - stamps.min()) / pd.Timedelta(microseconds=1)).to_numpy(np.int64)
         if options.time_format:
-            raise table.error(int(stamps.isna().argmax()), column, f"does not match time_format {options.time_format!r}")
+            raise table.error(
+                int(stamps.isna().argmax()), column, f"does not match time_format {options.time_format!r}"
+            )
     return _from_spellings(table, column, cells.tolist(), options.day_first)
 
 
@@ -51,7 +53,11 @@ def _check_zones(table: Table, column: int, zones: np.ndarray) -> None:
 def _from_numbers(table: Table, column: int, unit: str | None, decimal: str) -> np.ndarray:
     values = read_numbers(table, column, decimal, advice=": every event needs a time")
     least, most = values.min(), values.max()
-    if unit is None and table.names and (named := re.search(r"[\s_(\[](s|ms|us|ns)[)\]]?$", table.names[column].lower())):
+    if (
+        unit is None
+        and table.names
+        and (named := re.search(r"[\s_(\[](s|ms|us|ns)[)\]]?$", table.names[column].lower()))
+    ):
         unit = named[1]
     if unit is None:  # Epoch times between 1990 and 2100 show their unit by their size.
         epochs = (name for name in ("s", "ms", "us", "ns") if 6.3e14 < least * _MICROSECONDS[name] < 4.1e15)
@@ -78,7 +84,11 @@ def _from_spellings(table: Table, column: int, cells: list[str], day_first: bool
             cell = f"{cell[: clock.start()].rstrip('T:, ')} 00:00 {cell[clock.end() :]}"
         codes[row] = dates.setdefault(cell.strip("[] "), len(dates))
     rows = np.unique(codes, return_index=True)[1].tolist()
-    pairs = [(row, *map(int, match.groups())) for row, date in zip(rows, dates, strict=True) if (match := _DAY_AND_MONTH.match(date))]
+    pairs = [
+        (row, *map(int, match.groups()))
+        for row, date in zip(rows, dates, strict=True)
+        if (match := _DAY_AND_MONTH.match(date))
+    ]
     if day_first is None and any(max(first, second) > 12 for _, first, second in pairs):
         day_first = any(first > 12 for _, first, _ in pairs)
     for row, first, second in pairs:
@@ -86,7 +96,9 @@ def _from_spellings(table: Table, column: int, cells: list[str], day_first: bool
             raise table.error(row, column, "may have its day or its month first: set day_first to true or false")
         if (second if day_first else first) > 12:
             raise table.error(row, column, f"is no date with day_first={bool(day_first)}: mend it, or set time_format")
-    midnights, zones = zip(*(_midnight(table, column, *item, bool(day_first)) for item in zip(rows, dates, strict=True)), strict=True)
+    midnights, zones = zip(
+        *(_midnight(table, column, *item, bool(day_first)) for item in zip(rows, dates, strict=True)), strict=True
+    )
     _check_zones(table, column, np.array(zones)[codes])
     if list(dates) == ["00:00"] and (np.diff(seconds) < -12 * 3600).any():
         raise table.error(int(np.diff(seconds).argmin()) + 1, column, "may be on the next day: the log needs dates")

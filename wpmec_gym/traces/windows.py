@@ -55,7 +55,9 @@ class ChannelWindows(_Windows):
         gains = {"downlink_gain": (np.abs(downlink) ** 2).sum(axis=-1), "uplink_gain": uplink_gain}
         self.training_means = {name: gain[: self.training_slots].mean(axis=0) for name, gain in gains.items()}
 
-    def __call__(self, rng: np.random.Generator, slots: int, users: int, antennas: int) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, rng: np.random.Generator, slots: int, users: int, antennas: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         window = self._window(rng, slots)
         return self._downlink[window], self._uplink_gain[window]
 

@@ -114,7 +114,8 @@ def decide(
     )
     features = xp.concatenate([sight.fixed, xp.stack([*amounts, *paces, *(ones * x for x in clock)], axis=-1)], axis=-1)
 
-    hidden, output, overlap = 0.0, 0.0, ops.single(sight.overlap)
+    output: Array = 0.0
+    hidden, overlap = 0.0, ops.single(sight.overlap)
     passes = sum(name.endswith(".read.bias") for name in weights)
     for index in range(passes):
         hidden, change = _think(ops, weights, f"pass{index}", hidden, features, overlap)

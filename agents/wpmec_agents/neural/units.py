@@ -42,7 +42,7 @@ class Units:
         self.statistics, system = statistics, statistics.system
         users, (setting,) = statistics.scales
         delivery = users["efficiency"] * users["downlink_gain"]
-        size = users["charge_scale"] / 4 / delivery
+        size = (users["energy_scale"] + users["forced_energy"]) / delivery
         self.beam_energy = float(size.mean())
         self.user_energy = delivery * self.beam_energy
         self.user_bits, self.server_bits = users["bit_scale"].copy(), float(setting["bit_scale"])

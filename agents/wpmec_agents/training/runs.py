@@ -7,16 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from wpmec_gym import InputError
 from wpmec_gym.files.atomic import write_text
 from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.documents import read_document
+from wpmec_gym.files.workspace import LOCK, locked
 
 FORMAT_VERSION = 1
 CURVE_COLUMNS = ("steps", "seconds", "gap")
-_LOCK = ".lock"
 _IDENTITY = ("algorithm", "steps", "seed", "settings", "scenario")
 
 
@@ -50,7 +49,7 @@ def _describe(folder: Path, description: dict[str, Any]) -> None:
 
 def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
     if not (folder / "settings.json").exists():
-        if any(path.name != _LOCK and ".partial" not in path.name for path in folder.iterdir()):
+        if any(path.name != LOCK and ".partial" not in path.name for path in folder.iterdir()):
             raise InputError(f"{folder} is not empty, and training never overwrites: choose another folder")
         return
     stored = read_document(folder / "settings.json", FORMAT_VERSION)
@@ -69,18 +68,9 @@ def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
 @contextmanager
 def open_run(folder: Path, description: dict[str, Any]) -> Iterator[Run]:
     """Claim an empty folder, or one whose unfinished run has this very description."""
-    lock = FileLock(folder / _LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        _check_resumable(folder, description)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another process is training in {folder}") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    try:
+    if folder.is_dir():
+        _check_resumable(folder, description)  # Before the lock, so that a refused folder is not touched.
+    with locked(folder):
         _check_resumable(folder, description)
         _describe(folder, description | {"finished": False})
         yield Run(folder)
-    finally:
-        lock.release()

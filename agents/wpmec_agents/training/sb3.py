@@ -56,7 +56,8 @@ class Sb3Learner:
         self.model.num_timesteps = steps
         self.model.lr_schedule = lambda _: settings.learning_rate * max(1 - self.steps / total, 0.02)
         self.model.set_logger(Logger(None, []))
-        self.module = policy = self.model.policy
+        policy: Any = self.model.policy
+        self.module = policy
         self.optimizers = (
             [policy.optimizer] if isinstance(self.model, PPO) else [policy.actor.optimizer, policy.critic.optimizer]
         )
@@ -93,7 +94,7 @@ def _ppo(env: SB3VecEnv, settings: PpoSettings, seed: int) -> PPO:
 
 
 def _sac(env: SB3VecEnv, settings: SacSettings, seed: int) -> SAC:
-    model = SAC(
+    model: Any = SAC(
         "MlpPolicy",
         env,
         buffer_size=settings.buffer_size,

@@ -1,9 +1,10 @@
 """Each algorithm's settings. The defaults were tuned on validation episodes."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
+from wpmec_gym.errors import check_choice
 from wpmec_gym.validation import Settings
 
 
@@ -30,7 +31,7 @@ class SacSettings(Settings):
     batch_size: int = Field(256, ge=2)
     buffer_size: int = Field(500_000, ge=1000)
     learning_rate: float = Field(1e-3, gt=0)
-    entropy_weight: float = Field(0.002, ge=0)
+    entropy_weight: float = Field(0.01, ge=0)
     target_update: float = Field(0.02, gt=0, le=1)
     log_std_init: float = -1.5
     width: int = Field(128, ge=1)
@@ -41,7 +42,7 @@ class NeuralSettings(Settings):
     """Gradient descent on the energy through a differentiable copy of the episode."""
 
     batch_slots: int = Field(1280, ge=1)  # slots played for one update, in whole episodes
-    learning_rate: float = Field(3e-3, gt=0)
+    learning_rate: float = Field(1e-2, gt=0)
     width: int = Field(48, ge=4)
     passes: int = Field(2, ge=1, le=4)  # trial beams before the decision, plus one
     gradient_clip: float = Field(1.0, gt=0)
@@ -49,3 +50,8 @@ class NeuralSettings(Settings):
 
 SETTINGS: dict[str, type[Settings]] = {"ppo": PpoSettings, "sac": SacSettings, "neural": NeuralSettings}
 DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000, "neural": 2_000_000}
+
+
+def make_settings(algorithm: str, overrides: dict[str, Any]) -> Settings:
+    check_choice("algorithm", algorithm, SETTINGS)
+    return SETTINGS[algorithm](**overrides)

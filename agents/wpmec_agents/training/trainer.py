@@ -1,7 +1,5 @@
 """Training any algorithm into a run folder, with validation, checkpoints and resuming."""
 
-import shlex
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,15 +13,15 @@ import numpy as np
 
 from wpmec_agents.policies import build_policy, save_policy, scenario_fields
 from wpmec_agents.training.runs import open_run
-from wpmec_agents.training.settings import DEFAULT_STEPS, SETTINGS
+from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings
 from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
-from wpmec_gym.errors import check_choice, check_integer
+from wpmec_gym.errors import check_integer
 from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.files.workspace import command_line
 from wpmec_gym.sources import ScenarioSource
 from wpmec_oracles import evaluate
 from wpmec_oracles.progress import progress_bar
 
-ALGORITHMS = tuple(SETTINGS)
 _CHECKPOINTS = 10
 _MOST_STEPS_UNSAVED = 1_000_000
 _VALIDATION_SLOTS = 1000
@@ -93,9 +91,8 @@ def train(
     ``settings`` override the algorithm's defaults. After an interruption the same call resumes from the last
     checkpoint. A folder with anything else in it is refused.
     """
-    check_choice("algorithm", algorithm, ALGORITHMS)
+    chosen, seed = make_settings(algorithm, settings), check_integer("seed", seed, 0)
     total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
-    seed, chosen = check_integer("seed", seed, 0), SETTINGS[algorithm](**settings)
     scenario = load_scenario(scenario, split="train")
     if algorithm == "neural" and scenario.num_slots == 1:
         raise InputError("num_slots is 1, which leaves a policy nothing to decide")
@@ -104,7 +101,7 @@ def train(
     from wpmec_agents.training.learner import checkpoint_arrays, restore
 
     description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump()}
-    description["command"] = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    description["command"] = command_line()
     description["versions"] = {name: version(name) for name in ("wpmec-gym", "stable-baselines3", "torch", "numpy")}
     whole = description | {"scenario": scenario_fields(scenario)}
     with open_run(Path(out), whole) as run, _one_thread():

@@ -80,7 +80,7 @@ def repair_schedule(problem: Problem, shape: Shape, answer: Answer) -> float:
 
 
 @kernel
-def _is_dual_feasible(channel: np.ndarray, price: np.ndarray, scale: float, matrix: np.ndarray) -> bool:
+def is_dual_feasible(channel: np.ndarray, price: np.ndarray, scale: float, matrix: np.ndarray) -> bool:
     """(13a) at the energy prices times ``scale``, by Cholesky's factorisation, with a margin for its rounding."""
     users, antennas = channel.shape
     for j in range(antennas):
@@ -116,7 +116,7 @@ def _repair_prices(problem: Problem, shape: Shape, price: np.ndarray, expected: 
                 expected[problem.parent[node], j] += problem.branch[node] * price[node, j]
     scale, cut = 1.0, 1e-13
     for node in range(nodes):
-        while scale > 0.0 and not _is_dual_feasible(problem.channel[node], price[node], scale, matrix):
+        while scale > 0.0 and not is_dual_feasible(problem.channel[node], price[node], scale, matrix):
             scale, cut = max(1.0 - cut, 0.0), 1.5 * cut
     for node in range(nodes):
         for k in range(users):

@@ -1,0 +1,168 @@
+"""``wpmec demo``, ``evaluate``, ``train`` and ``render``."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wpmec_bench.commands import shared
+from wpmec_bench.commands.shared import Agent, AsJson, Cluster, InstanceFile, Jobs, MaybeScenario, Overrides, Seed, show
+from wpmec_bench.formats import duration, joules, percent, with_interval
+
+
+def _load(agent: str, scenario: str | None, instance: Path | None, overrides: list[str] | None) -> tuple[Any, Any]:
+    """The agent, and the scenario or instance that it is to play."""
+    if (scenario is None) == (instance is None):
+        raise typer.BadParameter("give exactly one of them", param_hint="--scenario or --instance")
+    import wpmec_agents
+    import wpmec_gym
+
+    subject = wpmec_gym.load_instance(instance) if instance else wpmec_gym.load_scenario(scenario or "")
+    return wpmec_agents.load_agent(agent, subject, **shared.parse_overrides(overrides)), subject
+
+
+def demo(
+    steps: Annotated[int, typer.Option(help="Steps to train PPO for.")] = 300_000,
+    episodes: Annotated[int, typer.Option(help="Episodes to score on.")] = 200,
+    as_json: AsJson = False,
+) -> None:
+    """Train PPO briefly on shared-band, and score it beside the baselines and the oracle."""
+    from wpmec_bench.demo import run_demo
+
+    reports, note = run_demo(steps, episodes)
+    rows = [
+        (name, joules(r.energy), with_interval(r.gap, r.gap_ci), duration(r.decision_time))
+        for name, r in reports.items()
+    ]
+    any_report = next(iter(reports.values()))
+    if any_report.floor:
+        rows.append(("causal floor", "", with_interval(any_report.floor.floor, any_report.floor.floor_ci), ""))
+    rows.append(("oracle (sees the future)", joules(any_report.optimal_energy), "0%", ""))
+    data = {"agents": {name: report.summary() for name, report in reports.items()}}
+    show(
+        as_json,
+        data,
+        f"shared-band, {episodes} episodes",
+        rows,
+        ("Agent", "Energy", "Gap (95% interval)", "Decision"),
+        note,
+    )
+
+
+def evaluate(
+    agent: Agent,
+    scenario: MaybeScenario = None,
+    instance: InstanceFile = None,
+    episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
+    seed: Seed = 0,
+    split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every episode's energy as JSON.")] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score an agent by its gap to the offline optimum."""
+    shared.check_output(out, inputs=[instance, scenario])
+    import wpmec_oracles
+
+    with shared.clean_stdout():
+        player, subject = _load(agent, scenario, instance, overrides)
+        report = wpmec_oracles.evaluate(
+            player, subject, episodes, seed, split=split, jobs=jobs, cluster=cluster, progress=True
+        )
+    context = {
+        "agent": agent,
+        "scenario": scenario,
+        "instance": instance and str(instance),
+        "seed": seed,
+        "split": split,
+    }
+    if out:
+        report.save(out, **context)
+    rows = [("Gap", percent(report.gap))]
+    if report.episodes > 1:
+        rows = [("Gap (95% interval)", with_interval(report.gap, report.gap_ci))]
+        rows += [
+            ("  median episode", percent(report.median_gap)),
+            ("  worst 5% of episodes", percent(report.worst_gap)),
+        ]
+    if report.floor:
+        rows.append(("Causal floor", with_interval(report.floor.floor, report.floor.floor_ci)))
+    rows += [
+        ("Energy an episode", joules(report.energy)),
+        ("  beam", joules(report.beam_energy)),
+        ("  server", joules(report.server_energy)),
+        ("Offline optimum", joules(report.optimal_energy)),
+        ("Time a decision", duration(report.decision_time)),
+    ]
+    traced = getattr(subject, "channel_trace", None) or getattr(subject, "arrival_trace", None)
+    note = "Windows of a trace overlap, so the interval describes this trace and not new recordings." if traced else ""
+    show(
+        as_json,
+        context | report.summary(),
+        f"{agent} on {scenario or instance}, {report.episodes} episode(s)",
+        rows,
+        note=note,
+    )
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(help="ppo, sac or neural.", show_default=False)],
+    scenario: shared.Scenario,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. An interrupted run resumes.")],
+    steps: Annotated[int | None, typer.Option(help="Slots of experience.", show_default="by algorithm")] = None,
+    seed: Seed = 0,
+    tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to DIR/tensorboard.")] = False,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train a policy, and save it as plain arrays with its settings and learning curve."""
+    import wpmec_agents
+    from wpmec_agents.training.settings import make_settings
+
+    settings = make_settings(algorithm, shared.parse_overrides(overrides)).model_dump()
+    try:
+        result = wpmec_agents.train(
+            algorithm, scenario, out, steps, seed, tensorboard=tensorboard, progress=True, **settings
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command to resume from the last checkpoint.", file=sys.stderr)
+        raise
+    rows = [
+        ("Steps", f"{result.steps:,}"),
+        ("Time", duration(result.seconds)),
+        ("Validation gap", percent(result.validation_gap)),
+    ]
+    rows += [("Resumed at step", f"{result.resumed_from:,}")] if result.resumed_from else []
+    show(
+        as_json,
+        asdict(result),
+        f"{algorithm} on {scenario}",
+        rows,
+        note=f"Next: wpmec evaluate {out} --scenario {scenario}",
+    )
+
+
+def render(
+    agent: Agent = "myopic",
+    scenario: MaybeScenario = None,
+    instance: InstanceFile = None,
+    seed: Seed = 0,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .png, or a .gif with a frame a slot.")] = Path(
+        "episode.png"
+    ),
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw an agent's episode beside the oracle's. The scenario is paper unless you give one."""
+    shared.check_output(out, (".png", ".gif"))
+    from wpmec_bench.pictures import render_episode
+
+    with shared.clean_stdout():
+        player, subject = _load(agent, scenario or (None if instance else "paper"), instance, overrides)
+        energy, optimum = render_episode(player, subject, out, seed, name=agent, progress=True)
+    rows = [(agent, joules(energy)), ("oracle", joules(optimum))]
+    show(as_json, {"out": out, "energy": energy, "optimal_energy": optimum}, f"Wrote {out}", rows)

@@ -1,0 +1,115 @@
+"""``wpmec leaderboard run``, ``verify`` and ``build``."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wpmec_bench.commands import shared
+from wpmec_bench.commands.shared import Agent, AsJson, Cluster, Jobs, Overrides, show
+
+app = typer.Typer(help="Score an agent on the frozen suite, check entries, and build the board.", no_args_is_help=True)
+Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders of them.", show_default=False)]
+
+
+@app.command()
+def run(
+    agent: Agent,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the entry, or its .json file.")] = Path(
+        "entries"
+    ),
+    name: Annotated[str | None, typer.Option(help="The name on the board.", show_default="AGENT")] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="Only this scenario; repeatable.", show_default="all")
+    ] = None,
+    episodes: Annotated[int | None, typer.Option(help="A trial on the first few, which is not ranked.")] = None,
+    decisions: Annotated[bool, typer.Option("--decisions", help="Attach the decisions, for verify to replay.")] = False,
+    training_seconds: Annotated[float | None, typer.Option(help="What training cost.")] = None,
+    training_steps: Annotated[int | None, typer.Option(help="Slots of experience used.")] = None,
+    training_seed: Annotated[list[int] | None, typer.Option(help="A training seed; repeatable.")] = None,
+    overrides: Overrides = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score an agent on the suite, and write its entry. An interrupted run resumes."""
+    from wpmec_bench.leaderboard.running import run_entry
+    from wpmec_bench.leaderboard.standings import read_scores
+
+    training = {"seconds": training_seconds, "steps": training_steps, "seeds": training_seed}
+    try:
+        with shared.clean_stdout():
+            path = run_entry(
+                agent,
+                out,
+                name=name,
+                scenarios=scenario,
+                episodes=episodes,
+                decisions=decisions,
+                training={key: value for key, value in training.items() if value is not None},
+                settings=shared.parse_overrides(overrides),
+                jobs=jobs,
+                cluster=cluster,
+                progress=True,
+            )
+    except KeyboardInterrupt:
+        print("Interrupted. Run the same command to resume.", file=sys.stderr)
+        raise
+    scores = read_scores(path)
+    data = {"entry": path, "scenarios": {key: score.summary() for key, score in scores.items()}}
+    rows = [(key, score.describe()) for key, score in scores.items()]
+    notes = [f"{key}: {score.first_failure}" for key, score in scores.items() if score.first_failure]
+    show(as_json, data, f"Wrote {path}", rows, ("Scenario", "Gap (95% interval)"), "\n".join(notes))
+
+
+@app.command()
+def verify(
+    entries: Entries = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Check the entries that run wrote here.")] = None,
+    agent: Annotated[str | None, typer.Option(help="Also run this agent's code, on fresh episodes.")] = None,
+    episodes: Annotated[int | None, typer.Option(help="Fresh episodes.", show_default="as in the suite")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the fresh episodes.", show_default="unpredictable")] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check entries. Without --agent, none of their authors' code runs. Exits with 1 on any problem."""
+    if not entries and not out:
+        raise typer.BadParameter("name an entry, or a folder of them", param_hint="ENTRIES")
+    from wpmec_bench.leaderboard.entries import find_entries
+    from wpmec_bench.leaderboard.verification import verify_entry
+
+    paths = find_entries([*(entries or ()), *([out] if out else ())])
+    with shared.clean_stdout():
+        results = {
+            str(path): verify_entry(
+                path, agent, episodes=episodes, seed=seed, jobs=jobs, cluster=cluster, progress=True
+            )
+            for path in paths
+        }
+    passed = all(finding.passed for findings in results.values() for finding in findings)
+    data = {"ok": passed, "entries": {path: [*map(asdict, findings)] for path, findings in results.items()}}
+    rows = []
+    for path, findings in results.items():
+        checks = ", ".join(
+            dict.fromkeys(f.check for f in findings if all(g.passed for g in findings if g.check == f.check))
+        )
+        rows += [(Path(path).name, f"PROBLEM on {f.scenario}: {f.message}") for f in findings if not f.passed]
+        rows += [(Path(path).name, f"passed: {checks}")] if checks else []
+    show(as_json, data, "No problem was found" if passed else "Problems were found", rows)
+    raise typer.Exit(not passed)
+
+
+@app.command()
+def build(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the board. Entries in it are added.")],
+    entries: Entries = None,
+    as_json: AsJson = False,
+) -> None:
+    """Build the page, and its Markdown, CSV and LaTeX tables, from the shipped entries and yours."""
+    from wpmec_bench.leaderboard.board import build_board
+
+    files = build_board(out, entries or ())
+    show(as_json, {"files": files}, f"Wrote {len(files)} files", [[str(file)] for file in files])

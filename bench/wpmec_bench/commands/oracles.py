@@ -1,0 +1,90 @@
+"""``wpmec solve``, ``check`` and ``floor``."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Scenario, Seed, check_output, show
+from wpmec_bench.formats import joules, percent, with_interval
+
+File = Annotated[Path, typer.Argument(help="An instance: .npz or .mat.", show_default=False)]
+_VIOLATIONS_SHOWN = 10
+
+
+def solve(
+    file: File,
+    solver: Annotated[str, typer.Option(help="fast, cvxpy or ellipsoid.")] = "fast",
+    scheme: Annotated[str, typer.Option(help="joint, local-only, full-offloading, myopic or separate.")] = "joint",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule: .npz, .mat or .csv.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find an instance's least energy, with a lower bound that proves it."""
+    check_output(out, (".npz", ".mat", ".csv"), [file])
+    import wpmec_gym
+    import wpmec_oracles
+
+    instance = wpmec_gym.load_instance(file)
+    solution = wpmec_oracles.solve(instance, solver, scheme, progress=True)
+    if out:
+        wpmec_gym.save_schedule(solution.schedule, out)
+    parts = wpmec_gym.check_schedule(instance, solution.schedule)
+    data = {name: getattr(solution, name) for name in ("energy", "lower_bound", "relative_gap", "iterations")}
+    data |= {"beam_energy": parts.beam_energy, "server_energy": parts.server_energy, "solver": solver, "scheme": scheme}
+    rows = [
+        ("Energy", joules(solution.energy)),
+        ("  beam", joules(parts.beam_energy)),
+        ("  server", joules(parts.server_energy)),
+        ("Lower bound", joules(solution.lower_bound)),
+        ("Certified to", f"{solution.relative_gap:.1e}"),
+    ]
+    show(as_json, data, f"{file}: {scheme}, by {solver}", rows, note=f"Wrote {out}." if out else "")
+
+
+def check(
+    file: File,
+    schedule: Annotated[Path, typer.Argument(help="A schedule: .npz, .mat or .csv.", show_default=False)],
+    tolerance: Annotated[float, typer.Option(help="Relative slack on each constraint.")] = 1e-6,
+    as_json: AsJson = False,
+) -> None:
+    """Check a schedule made elsewhere against every constraint, and score it. Exits with 1 if it is infeasible."""
+    import wpmec_gym
+    import wpmec_oracles
+    from wpmec_oracles.gaps import excess
+
+    instance = wpmec_gym.load_instance(file)
+    result = wpmec_gym.check_schedule(instance, wpmec_gym.load_schedule(schedule), tolerance)
+    optimum = wpmec_oracles.solve(instance).energy
+    gap = float(excess(result.energy, optimum)) if result.feasible else None
+    data = {"feasible": result.feasible, "energy": result.energy, "optimal_energy": optimum, "gap": gap}
+    rows = [("Energy", joules(result.energy)), ("Optimum", joules(optimum))]
+    rows += [("Gap", "none: the schedule is infeasible" if gap is None else percent(gap))]
+    lines = [*map(str, result.violations[:_VIOLATIONS_SHOWN])]
+    if len(result.violations) > _VIOLATIONS_SHOWN:
+        lines.append(f"and {len(result.violations) - _VIOLATIONS_SHOWN} more. Slots and users count from 0.")
+    title = f"{schedule} is {'feasible' if result.feasible else 'infeasible'}"
+    show(as_json, {**data, "violations": [*map(asdict, result.violations)]}, title, rows, note="\n".join(lines))
+    raise typer.Exit(not result.feasible)
+
+
+def floor(
+    scenario: Scenario,
+    seed: Seed = 0,
+    nodes: Annotated[
+        int | None, typer.Option(help="Nodes a tree: more raise the floor.", show_default="by size")
+    ] = None,
+    trees: Annotated[int, typer.Option(help="Trees: more narrow the interval.")] = 120,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the gap that no online policy can beat."""
+    import wpmec_oracles
+
+    result = wpmec_oracles.causal_floor(
+        scenario, seed, nodes=nodes, trees=trees, jobs=jobs, cluster=cluster, progress=True
+    )
+    rows = [("Floor (95% interval)", with_interval(result.floor, result.floor_ci)), ("Trees", str(result.trees))]
+    rows.append(("Branching", " ".join(map(str, result.branching))))
+    show(as_json, asdict(result), f"The causal floor of {scenario}", rows)

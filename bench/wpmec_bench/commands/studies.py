@@ -1,0 +1,51 @@
+"""``wpmec reproduce``, ``speed`` and ``sweep``."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Seed, show
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the PNG, PDF and CSV files.")],
+    episodes: Annotated[int, typer.Option(help="Draws for each point.")] = 500,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw the paper's Fig. 2 and Fig. 3, under three readings of its setting."""
+    from wpmec_bench import paper_figures
+
+    files = paper_figures.reproduce(out, episodes, seed, jobs=jobs, cluster=cluster, progress=True)
+    show(as_json, {"files": files, "episodes": episodes}, f"Wrote {len(files)} files", [[str(file)] for file in files])
+
+
+def speed(
+    first_use: Annotated[bool, typer.Option(help="Also time compiling from an empty cache, about a minute.")] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the oracle and the environment, each beside its peer. Run it on an idle machine."""
+    from wpmec_bench.speed import measure_speed
+
+    results = measure_speed(first_use, progress=True)
+    rows = [(r.name, r.describe(), r.target, "" if r.met is None else "yes" if r.met else "NO") for r in results]
+    data = {"measurements": [asdict(result) for result in results]}
+    show(as_json, data, "Speed on this machine", rows, ("What", "Measured", "Target", "Met"))
+
+
+def sweep(
+    count: Annotated[int, typer.Option(help="Settings to solve.")] = 5000,
+    with_cvxpy: Annotated[bool, typer.Option("--cvxpy", help="Also try cvxpy, which takes far longer.")] = False,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Stress the fast solver on seeded settings far from the paper's."""
+    from wpmec_bench.stress import run_sweep
+
+    counts = run_sweep(count, with_cvxpy, jobs, cluster, progress=True)
+    show(as_json, counts, "The stress sweep", [(key.replace("_", " "), f"{value:,}") for key, value in counts.items()])

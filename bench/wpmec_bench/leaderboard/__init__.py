@@ -1,0 +1,1 @@
+"""The frozen suite, entries, their verification, and the board."""

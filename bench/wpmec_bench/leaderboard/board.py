@@ -1,0 +1,33 @@
+"""Building the board from entries."""
+
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+from wpmec_bench.leaderboard.entries import SUFFIX, find_entries, read_entry
+from wpmec_bench.leaderboard.exports import EXPORTS, OVERALL
+from wpmec_bench.leaderboard.page import as_page
+from wpmec_bench.leaderboard.standings import Score, entry_scores, overall_score, rank
+from wpmec_bench.leaderboard.suite import DATA, Suite, load_suite
+from wpmec_gym.files.atomic import PathLike, write_text
+
+
+def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite | None = None) -> list[Path]:
+    """Write ``index.html`` and ``leaderboard.md``, ``.csv`` and ``.tex`` into the folder ``out``.
+
+    The board has the shipped entries, those in ``out``, and ``entries``: files, or folders of them.
+    A name that is taken gets a number. With a ``suite`` of your own, the shipped entries are left out.
+    """
+    paths = find_entries([*([] if suite else [DATA]), *sorted(Path(out).glob(f"*{SUFFIX}")), *entries])
+    suite = suite or load_suite()
+    scores: dict[str, dict[str, Score]] = {}
+    for entry in map(read_entry, paths):
+        names = (f"{entry.name} ({number})" if number > 1 else entry.name for number in count(1))
+        scores[next(name for name in names if name not in scores)] = entry_scores(entry, suite)
+    tables = {OVERALL: rank({name: overall_score(own, suite) for name, own in scores.items()})}
+    for scenario in suite.tracks:
+        tables[scenario] = rank({name: own[scenario] for name, own in scores.items() if scenario in own})
+    texts = {Path(out, name): export(tables, suite) for name, export in {"index.html": as_page, **EXPORTS}.items()}
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts)

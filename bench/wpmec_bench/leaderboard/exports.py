@@ -1,0 +1,109 @@
+"""The board as Markdown, CSV and LaTeX. Entries' names stay text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Mapping
+
+from wpmec_bench.formats import duration, percent, with_interval
+from wpmec_bench.leaderboard.standings import Standing
+from wpmec_bench.leaderboard.suite import Suite
+
+FORMAT_VERSION = 1
+OVERALL = "overall"
+Tables = Mapping[str, list[Standing]]  # "overall", then each scenario
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {char: f"{{{char}}}" for char in "[]*"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "–": "--"}
+
+
+def _markdown_text(text: str) -> str:
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"([\\`*_\[\]|~$!@:]|(?<=www)\.)", r"\\\1", text)
+
+
+def summary_rows(tables: Tables, suite: Suite) -> list[list[str]]:
+    """One row an agent, then the floor: place, name, the geometric mean, and each scenario's gap."""
+    rows = []
+    for standing in tables[OVERALL]:
+        overall = "–" if standing.score.gap is None else f"{1 + standing.score.gap:,.3f}"
+        row = [standing.place, standing.name, overall]
+        for scenario in suite.tracks:
+            score = next((other.score for other in tables[scenario] if other.name == standing.name), None)
+            row.append(
+                "–" if score is None else "unranked" if score.problem or score.gap is None else percent(score.gap)
+            )
+        rows.append(row)
+    return [*rows, ["", "causal floor", "", *(percent(track.floor.floor) for track in suite.tracks.values())]]
+
+
+def _markdown_table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *([*map(_markdown_text, row)] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def as_markdown(tables: Tables, suite: Suite) -> str:
+    parts = [
+        f"# wpmec-gym leaderboard, suite version {suite.version}\n",
+        "Overall is the geometric mean of energy over optimum. The other columns are gaps.\n"
+        "A rank with = is tied: a paired bootstrap at 95% cannot separate it from another agent.\n",
+        _markdown_table(["Rank", "Agent", "Overall", *suite.tracks], summary_rows(tables, suite)),
+    ]
+    for scenario, track in suite.tracks.items():
+        floor = with_interval(track.floor.floor, track.floor.floor_ci)
+        rows = [
+            [s.place, s.name, s.score.describe(), duration(s.score.decision_time or 0), ", ".join(s.tied_with)]
+            for s in tables[scenario]
+        ]
+        parts.append(f"## {scenario}\n\n{len(track.optimum):,} episodes. The causal floor is {floor}.\n")
+        parts.append(_markdown_table(["Rank", "Agent", "Gap (95% interval)", "Decision", "Tied with"], rows))
+    return "\n".join(parts)
+
+
+def _cell(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def as_csv(tables: Tables, suite: Suite) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    columns = "scenario rank agent gap gap_low gap_high floor decision_seconds tied_with problem"
+    writer.writerow([*columns.split(), "suite_version", "format_version"])
+    for scenario, standings in tables.items():
+        floor = None if scenario == OVERALL else suite.tracks[scenario].floor.floor
+        for s in standings:
+            numbers = s.score.gap, *(s.score.interval or (None, None)), floor, s.score.decision_time
+            texts = _cell(" / ".join(s.tied_with)), _cell(s.score.problem)
+            writer.writerow([scenario, s.rank, _cell(s.name), *numbers, *texts, suite.version, FORMAT_VERSION])
+    return buffer.getvalue()
+
+
+def as_latex(tables: Tables, suite: Suite) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join("".join(_LATEX.get(char, char) for char in cell) for cell in cells) + r" \\"
+
+    *agents, floor = map(line, summary_rows(tables, suite))
+    lines = [
+        f"% wpmec-gym suite version {suite.version}. Overall: geometric mean of energy over optimum. The rest: gaps.",
+        rf"\begin{{tabular}}{{ll{'r' * (len(suite.tracks) + 1)}}}",
+        *(
+            r"\hline",
+            line(["Rank", "Agent", "Overall", *suite.tracks]),
+            r"\hline",
+            *agents,
+            r"\hline",
+            floor,
+            r"\hline",
+        ),
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+EXPORTS: dict[str, Callable[[Tables, Suite], str]] = {
+    "leaderboard.md": as_markdown,
+    "leaderboard.csv": as_csv,
+    "leaderboard.tex": as_latex,
+}

@@ -1,0 +1,95 @@
+"""From entries to scores, ranks and ties."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpmec_bench.formats import with_interval
+from wpmec_bench.leaderboard.entries import Entry, Result, read_entry
+from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.verification import check_coverage, check_result
+from wpmec_gym import InputError
+from wpmec_oracles import gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """An entry on one scenario, or overall. With a ``problem`` it is never ranked."""
+
+    gap: float | None = None
+    resampled: np.ndarray = field(default_factory=lambda: np.empty(0))  # the gap on the shared bootstrap resamples
+    decision_time: float | None = None
+    problem: str = ""
+    first_failure: str = ""
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return None if self.gap is None else gaps.interval(self.resampled)
+
+    def describe(self) -> str:
+        if self.gap is None or self.interval is None:
+            return self.problem
+        return with_interval(self.gap, self.interval) + (f", but {self.problem}" if self.problem else "")
+
+    def summary(self) -> dict[str, Any]:
+        return {"gap": self.gap, "gap_ci": self.interval, "decision_time": self.decision_time, "problem": self.problem}
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    name: str
+    score: Score
+    rank: int | None = None  # one more than the number of agents that are significantly better
+    tied_with: tuple[str, ...] = ()
+
+    @property
+    def place(self) -> str:
+        return "–" if self.rank is None else f"{'=' * bool(self.tied_with)}{self.rank}"
+
+
+def _score(result: Result, track: Track) -> Score:
+    energy = np.array(result.energies, float)
+    problem = next((finding.message for finding in check_result(result, track) if not finding.passed), "")
+    if np.isnan(energy).any() or not 0 < len(energy) <= len(track.optimum):
+        failure = next((f"episode {index}: {message}" for index, message in result.failures.items()), "")
+        failed = f"the agent failed on {np.isnan(energy).sum():,} of {len(energy):,} episodes"
+        return Score(problem=failed if np.isnan(energy).any() else problem, first_failure=failure)
+    optimum = track.optimum[: len(energy)]
+    return Score(gaps.gap(energy, optimum), gaps.resampled_gaps(energy, optimum), result.decision_time, problem)
+
+
+def entry_scores(entry: Entry, suite: Suite) -> dict[str, Score]:
+    coverage = check_coverage(entry, suite)
+    if not coverage.passed:
+        raise InputError(f"{entry.name}: {coverage.message}")
+    return {name: _score(entry.results[name], track) for name, track in suite.tracks.items() if name in entry.results}
+
+
+def read_scores(path: Path) -> dict[str, Score]:
+    return entry_scores(read_entry(path), load_suite())
+
+
+def overall_score(scores: Mapping[str, Score], suite: Suite) -> Score:
+    """The geometric mean of energy over optimum, minus one. It needs a sound score on every scenario."""
+    sound = [score for score in scores.values() if not score.problem]
+    if len(sound) < len(suite.tracks):
+        return Score(problem=f"scored on {len(sound)} of {len(suite.tracks)} scenarios")
+    mean = float(np.expm1(np.log1p(np.array([score.gap for score in sound])).mean()))
+    # Scenarios with equally many episodes share their random numbers, and so also their resamples.
+    return Score(mean, np.expm1(np.log1p([score.resampled for score in sound]).mean(axis=0)))
+
+
+def rank(scores: Mapping[str, Score]) -> list[Standing]:
+    """Best first. Two agents tie if the paired 95% bootstrap interval of their difference holds zero."""
+    sound = sorted((name for name in scores if not scores[name].problem), key=lambda name: scores[name].gap or 0.0)
+    standings = []
+    for name in sound:
+        differences = {
+            other: gaps.interval(scores[name].resampled - scores[other].resampled) for other in sound if other != name
+        }
+        ties: Sequence[str] = [other for other, (low, high) in differences.items() if low <= 0 <= high]
+        standings.append(Standing(name, scores[name], 1 + sum(low > 0 for low, _ in differences.values()), tuple(ties)))
+    return standings + [Standing(name, score) for name, score in scores.items() if score.problem]

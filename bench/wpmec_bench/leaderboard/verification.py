@@ -1,0 +1,173 @@
+"""Checking an entry. docs/leaderboard.md says what each check can and cannot prove."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from wpmec_bench.formats import percent
+from wpmec_bench.leaderboard.entries import FORMAT_VERSION, Entry, Result, decisions_path, read_entry
+from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.trials import Contestant, run_trials
+from wpmec_gym import InputError, WpmecEnv, load_scenario
+from wpmec_gym.arrays import scalar
+from wpmec_gym.errors import check_integer
+from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.files.containers import ArrayFile
+from wpmec_gym.files.versions import check_version
+from wpmec_gym.sources import ScenarioSource, draw_from
+from wpmec_gym.spaces import ACTION_KEYS
+from wpmec_oracles import gaps, solve
+from wpmec_oracles.evaluation import chunks
+from wpmec_oracles.parallel import parallel_map
+from wpmec_oracles.streams import stream
+
+_SIGMAS = NormalDist().inv_cdf(0.999)  # An honest entry trips a statistical check about once in a thousand.
+_REPLAY_TOLERANCE = 1e-4
+_REPEATED_EPISODES = 100
+
+
+@dataclass(frozen=True)
+class Finding:
+    scenario: str
+    check: str
+    passed: bool
+    message: str
+
+
+def _log_ratios(energy: np.ndarray, optimum: np.ndarray) -> tuple[float, float]:
+    """The logarithm of total energy over total optimum, and its bootstrap standard error."""
+    return float(np.log(energy.sum() / optimum.sum())), float(np.log(gaps.resampled_ratios(energy, optimum)).std())
+
+
+def check_result(result: Result, track: Track) -> Iterator[Finding]:
+    """The checks that need only the numbers. Each runs only if those before it passed."""
+    finding, energy, count = partial(Finding, track.scenario), np.array(result.energies, float), len(track.optimum)
+    if len(energy) != count:
+        yield finding("complete", False, f"incomplete: it has {len(energy):,} episodes, and the suite {count:,}")
+        return
+    failed = int(np.isnan(energy).sum())
+    yield finding("complete", not failed, f"the agent failed on {failed:,} of {count:,} episodes")
+    if failed:
+        return
+    below = np.flatnonzero(energy < track.lower_bound * (1 - 1e-9))
+    first = f", first episode {below[0]}" if len(below) else ""
+    yield finding(
+        "bound", not len(below), f"{len(below):,} episodes spend less than their certified lower bound{first}"
+    )
+    if len(below):
+        return
+    (ratio, error), (low, high) = _log_ratios(energy, track.optimum), np.log1p(track.floor.floor_ci)
+    saw_future = np.log1p(track.floor.floor) - ratio > _SIGMAS * np.hypot(error, (high - low) / 3.92)
+    verdict = (
+        "is significantly under the floor of {}, so the agent saw the future" if saw_future else "fits the floor of {}"
+    )
+    yield finding(
+        "floor", not saw_future, f"the gap of {percent(np.expm1(ratio))} {verdict.format(percent(track.floor.floor))}"
+    )
+
+
+def _replay(path: Path, result: Result, track: Track) -> Finding:
+    finding, claimed = partial(Finding, track.scenario, "replay"), np.array(result.energies, float)
+    env, replayed = WpmecEnv(track.scenario, action_mode="physical"), np.zeros(len(claimed))
+    system = env.statistics.system
+    try:
+        file = ArrayFile(decisions_path(path))
+        version, decisions = file.load("format_version", track.scenario).values()
+        check_version(scalar("format_version", version), FORMAT_VERSION)
+        if decisions.shape != (shape := (len(claimed), system.num_slots, 3 * system.num_users + 1)):
+            raise InputError(f"they have shape {decisions.shape}, not {shape}")
+        for index, instance in enumerate(track.instances(range(len(claimed)))):
+            env.reset(options={"instance": instance})
+            for row in decisions[index]:
+                parts = np.split(row, system.num_users * np.arange(1, 4))
+                replayed[index] += env.step(dict(zip(ACTION_KEYS, parts, strict=True)))[4]["energy"]
+    except InputError as error:
+        return finding(False, f"the decisions cannot be replayed: {error}")
+    wrong = np.flatnonzero(np.abs(replayed - claimed) > _REPLAY_TOLERANCE * replayed)
+    first = (
+        f": episode {wrong[0]} claims {claimed[wrong[0]]:.6g} J and costs {replayed[wrong[0]]:.6g} J"
+        if len(wrong)
+        else ""
+    )
+    return finding(not len(wrong), f"{len(wrong):,} episodes replay to another energy{first}")
+
+
+def _play_fresh(contestant: Contestant, scenario: str, seed: int, indices: range) -> np.ndarray:
+    source = ScenarioSource(load_scenario(scenario))
+    instances = [draw_from(source, stream("fresh", seed, index)) for index in indices]
+    return np.array(
+        [run_trials(contestant, scenario, indices, instances)["energy"], [solve(one).energy for one in instances]]
+    )
+
+
+def _rerun(
+    contestant: Contestant, result: Result, track: Track, count: int, seed: int, *where: Any
+) -> Iterator[Finding]:
+    """The same episodes catch invented numbers, and fresh ones an agent that knows the suite by heart."""
+    finding, claimed = partial(Finding, track.scenario), np.array(result.energies, float)
+    some = range(min(_REPEATED_EPISODES, count, len(claimed)))
+    again = run_trials(contestant, track.scenario, some, track.instances(some))["energy"]
+    ratio, error = _log_ratios(again, claimed[some])
+    outcome = "fails" if np.isnan(ratio) else f"spends {percent(np.expm1(ratio))} more than claimed"
+    yield finding(
+        "repeat",
+        bool(ratio <= 1e-3 + _SIGMAS * error),
+        f"on the suite's first {len(some)} episodes the agent {outcome}",
+    )
+
+    parts = chunks(range(count), load_scenario(track.scenario).num_slots)
+    energy, optimum = np.hstack(
+        list(parallel_map(partial(_play_fresh, contestant, track.scenario, seed), parts, *where))
+    )
+    (fresh, fresh_error), (suite, suite_error) = _log_ratios(energy, optimum), _log_ratios(claimed, track.optimum)
+    outcome = (
+        "fails" if np.isnan(fresh) else f"has a gap of {percent(np.expm1(fresh))}, against {percent(np.expm1(suite))}"
+    )
+    carries_over = bool(fresh - suite <= _SIGMAS * np.hypot(fresh_error, suite_error))
+    verdict = "" if carries_over else ": the score does not carry over"
+    yield finding(
+        "fresh episodes", carries_over, f"on {count:,} fresh episodes (seed {seed}) the agent {outcome}{verdict}"
+    )
+
+
+def check_coverage(entry: Entry, suite: Suite) -> Finding:
+    finding = partial(Finding, "the suite", "suite version")
+    if entry.suite_version != suite.version:
+        return finding(False, f"the entry is for suite version {entry.suite_version}, not {suite.version}")
+    if strange := [name for name in entry.results if name not in suite.tracks]:
+        return finding(False, f"the suite has no scenario {strange[0]!r}")
+    return finding(bool(entry.results), f"the entry covers {len(entry.results)} of {len(suite.tracks)} scenarios")
+
+
+def verify_entry(
+    path: PathLike,
+    agent: Any = None,
+    *,
+    episodes: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = False,
+    suite: Suite | None = None,
+) -> list[Finding]:
+    """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded."""
+    suite, entry = suite or load_suite(), read_entry(path)
+    seed = secrets.randbits(62) if seed is None else seed
+    findings = [check_coverage(entry, suite)]
+    for name, result in entry.results.items() if findings[0].passed else ():
+        track = suite.tracks[name]
+        checks = list(check_result(result, track))
+        findings += checks
+        if checks[0].passed and entry.decisions:
+            findings.append(_replay(Path(path), result, track))
+        if checks[0].passed and agent is not None:
+            count = check_integer("episodes", len(track.optimum) if episodes is None else episodes, 20, 10**6)
+            where = jobs, cluster, f"Rerunning {name}" if progress else None
+            findings += _rerun(Contestant(agent, entry.settings), result, track, count, seed, *where)
+    return findings

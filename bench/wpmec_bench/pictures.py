@@ -1,0 +1,58 @@
+"""An agent's episode beside the oracle's, as a picture or an animation."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from wpmec_bench.formats import joules, percent
+from wpmec_gym import InputError, Instance, draw_instance, load_scenario
+from wpmec_gym.files.atomic import PathLike, atomic_path
+from wpmec_gym.rendering import figure
+from wpmec_gym.rendering.history import history
+from wpmec_oracles import solve
+from wpmec_oracles.gaps import excess
+from wpmec_oracles.playing import make_env, play
+from wpmec_oracles.progress import progress_bar
+from wpmec_oracles.streams import stream
+
+_MAX_FRAMES = 50
+
+
+def render_episode(
+    agent: Any, scenario: Any, out: PathLike, seed: int = 0, *, name: str = "agent", progress: bool = False
+) -> tuple[float, float]:
+    """Write a PNG or GIF of the first episode that ``evaluate`` would play. Returns both energies.
+
+    ``scenario`` may also be an ``Instance``.
+    """
+    suffix = Path(out).suffix.lower()
+    if suffix not in (".png", ".gif"):
+        raise InputError(f"cannot write {out}: the suffix must be .png or .gif")
+    if isinstance(scenario, Instance):
+        env, instance = make_env(agent, instance=scenario), scenario
+    else:
+        scenario = load_scenario(scenario, split="test")
+        env, instance = make_env(agent, scenario), draw_instance(scenario, stream("evaluation", seed, 0))
+    episode, solution = play(agent, env, instance, stream("agent", seed, 0)), solve(instance)
+    name = "agent" if name == "oracle" else name if len(name) <= 24 else f"…{name[-23:]}"
+    schedules, slots = {name: episode.schedule, "oracle": solution.schedule}, instance.system.num_slots
+    gap = percent(float(excess(episode.energy, solution.energy)))
+    title = f"{name} spends {joules(episode.energy)} and the oracle {joules(solution.energy)}: a gap of {gap}"
+    whole = {key: history(instance, schedule, slots) for key, schedule in schedules.items()}
+
+    stops = [slots] if suffix == ".png" else np.linspace(1, slots, min(slots, _MAX_FRAMES)).round().astype(int).tolist()
+    canvas, frames = figure.Figure(figure.figure_size(2), dpi=110 if suffix == ".png" else 80), []
+    with progress_bar("Drawing" if progress else None, len(stops)) as update:
+        for played in stops:
+            figure.draw(
+                canvas, {key: history(instance, schedule, played) for key, schedule in schedules.items()}, title, whole
+            )
+            frames.append(Image.fromarray(figure.pixels(canvas)))
+            update(len(frames))
+    animation: dict[str, Any] = {"save_all": True, "append_images": frames[1:], "loop": 0}
+    animation["duration"] = [max(5000 // len(frames), 150)] * (len(frames) - 1) + [2500]
+    with atomic_path(out) as scratch:
+        frames[0].save(scratch, **(animation if len(frames) > 1 else {}))
+    return episode.energy, solution.energy

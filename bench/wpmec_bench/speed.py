@@ -1,0 +1,156 @@
+"""Speed, measured beside a peer in the same run. Timings alternate, so that a busy moment hits both sides."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wpmec_bench.formats import duration
+from wpmec_gym import draw_instance, save_instance
+from wpmec_oracles import conic, solve
+from wpmec_oracles.problem import pose
+from wpmec_oracles.progress import progress_bar
+from wpmec_oracles.tree import chain
+
+# In a fresh process: the peak resident memory before and after one solve, in bytes.
+_MEMORY = """
+import json, re, resource, sys, wpmec_gym, wpmec_oracles
+def peak():
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+wpmec_oracles.solve(wpmec_gym.draw_instance(seed=0, num_slots=2))
+instance = wpmec_gym.draw_instance(seed=0, num_slots=int(sys.argv[1]))
+before = peak()
+wpmec_oracles.solve(instance)
+print(json.dumps([before, peak()]))
+"""
+_FIRST_USE = "import wpmec_agents, wpmec_oracles; wpmec_oracles.evaluate(wpmec_agents.Myopic(), 'paper', 1)"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    name: str
+    value: float
+    unit: str  # "×", "s" or "MB"
+    detail: str = ""
+    target: str = ""
+    met: bool | None = None
+
+    def describe(self) -> str:
+        value = {"×": f"{self.value:.3g}×", "s": duration(self.value), "MB": f"{self.value:.0f} MB"}[self.unit]
+        return f"{value} ({self.detail})" if self.detail else value
+
+
+def _at_most(name: str, value: float, unit: str, limit: float, detail: str = "") -> Measurement:
+    return Measurement(name, float(value), unit, detail, f"≤ {limit:g} {unit}".replace(" ×", "×"), bool(value <= limit))
+
+
+def _seconds(function: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started
+
+
+def _against_cvxpy() -> Iterator[Measurement]:
+    """The peer is one scaled cvxpy call, built and solved, without our certificate or retries."""
+    rows = []
+    for seed in range(31):
+        instance = draw_instance("paper", seed)
+        problem, started = pose(chain(instance)), time.perf_counter()
+        program = conic.solve_once(problem)[1]
+        whole = time.perf_counter() - started
+        rows.append(
+            (np.median([_seconds(partial(solve, instance)) for _ in range(5)]), whole, program.solver_stats.solve_time)
+        )
+    ours, *peers = np.median(rows[1:], axis=0)
+    for name, peer, least in zip(("cvxpy + Clarabel", "Clarabel alone"), peers, (100, 25), strict=True):
+        detail = f"{duration(ours)} against {duration(peer)}"
+        yield Measurement(
+            f"solve, faster than {name}", float(peer / ours), "×", detail, f"≥ {least}×", bool(peer >= least * ours)
+        )
+
+
+def _python(*arguments: str, **environment: str) -> str:
+    command, variables = [sys.executable, *arguments], os.environ | environment
+    return subprocess.run(command, env=variables, capture_output=True, text=True, check=True).stdout
+
+
+def _scaling() -> Iterator[Measurement]:
+    times = [
+        [_seconds(partial(solve, draw_instance("paper", seed, num_slots=n))) for n in (100, 1000)] for seed in range(15)
+    ]
+    short, long = np.median(times, axis=0)
+    yield _at_most("1,000 slots over 100: time", long / short, "×", 16, f"{duration(long)} against {duration(short)}")
+    if sys.platform != "win32":
+        peaks = {slots: np.array(json.loads(_python("-c", _MEMORY, str(slots)))) / 1e6 for slots in (100, 1000, 10_000)}
+        small, big = (float(np.diff(peaks[slots])[0]) for slots in (100, 1000))
+        yield _at_most(
+            "1,000 slots over 100: memory", big / max(small, 1e-3), "×", 12, f"{big:.1f} MB against {small:.1f} MB"
+        )
+        yield _at_most("10,000 slots: the process's peak memory", peaks[10_000][1], "MB", 1000)
+    sizes = {"10,000 slots": (10_000, 6, 4), "50 users, 16 antennas, 100 slots": (100, 50, 16)}
+    for name, (slots, users, antennas) in sizes.items():
+        instance = draw_instance("paper", 0, num_slots=slots, num_users=users, num_antennas=antennas)
+        yield Measurement(f"{name}: time to certify", _seconds(partial(solve, instance)), "s")
+
+
+def _stepper(env: Any, steps: int) -> Callable[[], float]:
+    """Seconds a step, and a sub-environment, under random actions that are drawn beforehand."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions, count = [env.action_space.sample() for _ in range(steps)], getattr(env, "num_envs", 0)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not count and (terminated or truncated):
+                env.reset()
+
+    # A vector environment spends every eleventh step on resets, which is not counted as a step.
+    return lambda: _seconds(run) / (steps * count * 10 / 11 if count else steps)
+
+
+def _environments() -> Iterator[Measurement]:
+    steppers = [
+        _stepper(gym.make("CartPole-v1"), 10_000),
+        _stepper(gym.make("wpmec/Paper-v0"), 2000),
+        _stepper(gym.make_vec("wpmec/Paper-v0", num_envs=1024), 11),
+    ]
+    cartpole, *ours = np.median([[stepper() for stepper in steppers] for _ in range(16)][1:], axis=0)
+    for name, seconds, limit in zip(("One step", "One step of each of 1,024"), ours, (8, 1.5), strict=True):
+        detail = f"{duration(seconds)} against {duration(cartpole)}"
+        yield _at_most(f"{name}, in CartPole steps", seconds / cartpole, "×", limit, detail)
+
+
+def _commands(first_use: bool) -> Iterator[Measurement]:
+    with tempfile.TemporaryDirectory() as folder:
+        if first_use:
+            seconds = _seconds(lambda: _python("-c", _FIRST_USE, NUMBA_CACHE_DIR=folder))
+            yield _at_most("First use: compiling the environment and the oracle", seconds, "s", 60)
+        save_instance(draw_instance("paper", 0), path := Path(folder, "paper.npz"))
+        for arguments, limit in ((["solve", str(path)], 2), (["--help"], 0.5)):
+            seconds = float(np.median([_seconds(partial(_python, "-m", "wpmec_bench", *arguments)) for _ in range(5)]))
+            yield _at_most(f"wpmec {arguments[0]}", seconds, "s", limit)
+
+
+def measure_speed(first_use: bool = True, progress: bool = False) -> list[Measurement]:
+    """Medians, on one core."""
+    results: list[Measurement] = []
+    groups = _against_cvxpy(), _scaling(), _environments(), _commands(first_use)
+    with threadpool_limits(1), progress_bar("Measuring" if progress else None, len(groups)) as update:
+        for done, group in enumerate(groups, 1):
+            results += group
+            update(done)
+    return results

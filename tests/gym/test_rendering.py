@@ -1,0 +1,52 @@
+import gymnasium as gym
+import numpy as np
+from matplotlib import pyplot
+
+from support import changed, near, reference, rollout
+from wpmec_gym import WpmecEnv
+from wpmec_gym.rendering.history import history
+
+
+def test_record_video_writes_a_film(tmp_path):
+    env = gym.wrappers.RecordVideo(
+        gym.make("wpmec/Drain-v0", num_slots=3, render_mode="rgb_array"), str(tmp_path / "v")
+    )
+    rollout(env, lambda _: np.zeros(19, np.float32), seed=0)
+    env.close()
+    assert next((tmp_path / "v").glob("*.mp4")).stat().st_size > 5000
+
+
+def test_frames_change_with_the_slots_and_never_show_the_future():
+    instance = reference("drain-0")
+    other = changed(instance, arrivals=instance.arrivals * np.where(np.arange(10) > 1, 9, 1)[:, None])
+    frames = []
+    for one in (instance, other):
+        env = WpmecEnv(instance=one, render_mode="rgb_array")
+        env.reset()
+        frames.append(env.render())
+        env.step(np.zeros(19))
+        frames.append(env.render())
+    assert np.array_equal(frames[1], frames[3])
+    assert not np.array_equal(frames[0], frames[1])
+
+
+def test_the_history_agrees_with_the_environments_state():
+    env = WpmecEnv("shared-band", observation_mode="physical")
+    observations, _, infos = rollout(env, lambda _: np.full(19, 0.4), seed=0)
+    episode = history(env.instance, infos[-1]["schedule"], 10)
+    assert episode.queue[5] == near(observations[5]["queue"], 1e-9)
+    assert episode.battery[4] == near(observations[5]["battery"], 1e-9)
+    assert episode.energy[-1] == near(observations[-1]["energy_spent"][0], 1e-12)
+
+
+def test_ansi_is_a_table_and_human_is_a_window():
+    env = WpmecEnv("paper", render_mode="ansi")
+    env.reset(seed=0)
+    env.step(np.zeros(19))
+    assert env.render().startswith("1 of 10 slots played")
+    assert f"{env.state.queue[5]:.4g}" in env.render().splitlines()[7]
+    env = WpmecEnv("paper", num_slots=1, render_mode="human")
+    rollout(env, lambda _: np.zeros(19), seed=0)
+    assert pyplot.get_figlabels() == ["wpmec"]
+    env.close()
+    assert not pyplot.get_fignums()
