@@ -60,7 +60,7 @@ def plan_branching(scenario: Scenario, nodes: int) -> tuple[int, ...]:
     """A tree of at most ``nodes`` that branches where foresight is worth the most.
 
     The last slot with arrivals comes first, as its surprises cannot be spread. Then every earlier slot gets two
-    branches, from the end backwards, and what is left goes to the two or three last slots with arrivals.
+    branches, from the end backwards, and what is left goes to the last few slots.
     """
     branching = [1] * (scenario.num_slots - 1)
     last = max(len(branching) - 1 - (not scenario.last_slot_arrivals), 0)
@@ -76,7 +76,7 @@ def plan_branching(scenario: Scenario, nodes: int) -> tuple[int, ...]:
 
     for level in [last] * (6 if scenario.last_slot_arrivals else 2) + list(range(last - 1, -1, -1)):
         grow(level)
-    rest = [last] * 4 + [last - 1] if scenario.last_slot_arrivals else [last - 1, last, last + 1, last - 2, last]
+    rest = [last] if scenario.last_slot_arrivals else [last - 1, last, last + 1, last - 2, last]
     while any([grow(level) for level in rest]):
         pass
     return tuple(branching)

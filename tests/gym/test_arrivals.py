@@ -47,6 +47,7 @@ FORMS = {
     "comments": "# it's \"x\n% y\n" + CLEAN + "# end\n",
     "savetxt header": "# a b c\n" + BODY.replace(",", " "),
     "blank rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "rows of spaces": CLEAN.replace("\n", "\n  \n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "excel hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "thousands": CLEAN.replace("120000.5", '"120,000.5"').replace("450000", '"450,000"'),
@@ -132,6 +133,7 @@ def test_an_ambiguity_names_its_row_and_the_option_that_settles_it(read, text, o
         ("9,2\n5,3,4\n6,7,8\n9,1,1\n", {}, "row 1 has 2 cells"),
         ("x,5,6\n7,8,9\n4,4,4\n", {}, "row 1.*'x'"),
         ("a,b\n1,2\noops,oops\n4,5\n", {}, "row 3.*'oops'"),
+        ("a,b\n1,2\n#DIV/0!,3\n4,5\n", {}, "row 3.*DIV"),
         ("a,b\n1,-2\n", {}, "row 2.*negative"),
         ("a,b\n1,inf\n", {}, "row 2.*finite"),
         (",a\n0,5\n1,6\nTotal,11\n", {}, "row 4.*'Total'"),
@@ -165,3 +167,7 @@ def test_a_long_log_needs_memory_in_proportion_to_its_size(read):
     tracemalloc.stop()
     assert (arrivals.shape, arrivals.sum()) == ((1000, 7), 100 * 499_500)
     assert peak < 30 * len(text)
+
+
+def test_a_name_that_starts_like_a_comment_is_data(read):
+    assert np.array_equal(read("u,t\n#1,0\n#2,0\n# done, 2\n", time="t", user="u", slot_duration=1), [[1, 1]])

@@ -20,6 +20,7 @@ def beam(downlink, power):
 
 
 @pytest.mark.parametrize(("users", "antennas"), [(6, 4), (2, 8), (12, 2), (20, 8), (5, 3)])
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("spread", [0, 2])
 def test_the_beam_is_the_cheapest_that_delivers(users, antennas, spread):
     rng = np.random.default_rng(users)

@@ -60,6 +60,6 @@ def read_numbers(table: Table, column: int, decimal: str, missing: float | None 
         elif _VALID[decimal].fullmatch(cell) and np.isfinite(value := float(cell.translate(cleaning))):
             values[row] = value
         else:
-            hint = "; if this row is no data, set header or skip_rows" if row == 0 else ""
+            hint = "; if it is no data, set header, skip_rows or columns" if row == 0 else ""
             raise table.error(row, column, f"is not a finite number with decimal={decimal!r}{hint}")
     return values

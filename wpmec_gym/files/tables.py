@@ -15,8 +15,9 @@ MAX_BYTES = 2**28
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-"])
 _SAMPLE = 200  # Rows that decide the layout.
 _COMMENT = ("#", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|SPILL!|WERT!|NV)")
 _NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
-_SPACED_NUMBERS = re.compile(rf"\s*{_NUMBER}(?: +{_NUMBER})+\s*")
+_SPACED_NUMBERS = rf"^{_NUMBER}(?: +{_NUMBER})+$"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _VALUE = re.compile(  # a number, or a date
     rf"[-+−]?(?:inf|[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?)"
@@ -76,32 +77,41 @@ def _guess_delimiter(text: str, decimal: str | None) -> str:
     """The end of the file decides, as titles are at its start."""
     tail = text[-200_000:].split("\n")[len(text) > 200_000 :]
     lines = [
-        re.sub(r'"[^"]*"', "0", line) for line in tail if line.strip(" \t,;") and not line.lstrip().startswith(_COMMENT)
+        re.sub(r'"[^"]*"', "0", line) for line in tail if line.strip(" \t,;") and not re.match(r"\s*(#|%|//)(?!\w)", line)
     ]
     lines = [line for line in lines if re.search(r"\d", line)][-_SAMPLE:]
     lines = lines[len(lines) // 3 :]
 
-    def mostly(test: object) -> bool:
-        return 2 * sum(bool(test(line) if callable(test) else test in line) for line in lines) > len(lines)  # type: ignore[operator]
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(re.search(pattern, line.strip(" ")) is not None for line in lines) > len(lines)
 
     for delimiter in "\t;|":
-        if mostly(delimiter):
+        if mostly(re.escape(delimiter)):
             return delimiter
-    if decimal != "," and mostly(",") and not mostly(_SPACED_NUMBERS.fullmatch):
+    # With decimal commas, a comma can be the delimiter only if numbers are quoted.
+    if mostly(",") and not mostly(_SPACED_NUMBERS) and (decimal != "," or '"' in text):
         return ","
-    if decimal == "," and mostly(",") and '"' in text and not mostly(_SPACED_NUMBERS.fullmatch):
-        return ","  # Decimal commas inside quotes.
-    one_date = mostly(lambda line: is_value(line) and re.search(_MONTH, line, re.IGNORECASE))
-    return " " if mostly(lambda line: " " in line.strip()) and not one_date else "\t"
+    return " " if mostly(" ") and not mostly(rf"(?i)\b{_MONTH}\.? +\d+,? +\d") else "\t"  # Or there is one column.
+
+
+def _is_comment(line: str, delimiter: str) -> bool:
+    """A spreadsheet's #DIV/0! is data, and so is a row of values whose first cell is a name such as #12."""
+    marker = next(marker for marker in _COMMENT if line.startswith(marker))
+    first, *others = line.split(delimiter)
+    if _SPREADSHEET_ERROR.fullmatch(first.strip()):
+        return False
+    return not (first.removeprefix(marker)[:1].isalnum() and " " not in first and any(map(is_value, others)) and delimiter != " ")
 
 
 def _split(text: str, delimiter: str, first_line: int) -> tuple[list[Row], list[int], Row | None]:
     """The rows that are neither blank nor comments, their lines, and the comment just above the first."""
+
+    def mark(line: re.Match[str]) -> str:
+        return "\1" + line[1].lstrip("#%/ ").replace('"', "") if _is_comment(line[1], delimiter) else line[0]
+
+    text = re.sub(r"(?m)^[ \t]*((?:#|%|//).*)$", mark, re.sub(r"(?m)^[ \t\u00a0]+$", "", text))
     if delimiter == " ":
-        text = _DATE_THEN_TIME.sub(r"\1T\2\3", re.sub(r"(?m)^ +| +$", "", text))
-    text = re.sub(
-        r"(?m)^[ \t]*(?:#|%|//)(?![Nn]/[Aa])(.*)$", lambda line: "\1" + line[1].lstrip().replace('"', ""), text
-    )
+        text = _DATE_THEN_TIME.sub(r"\1T\2\3", re.sub(r"(?m)^ +|(?<! ) +$", "", text))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     rows: list[Row] = []
     lines, comment = [], None
@@ -109,7 +119,7 @@ def _split(text: str, delimiter: str, first_line: int) -> tuple[list[Row], list[
         for cells in reader:
             if cells and cells[0].startswith("\1"):
                 comment = comment if rows else (cells[0][1:], *cells[1:])
-            elif "".join(cells).strip() or cells == [""]:
+            elif "".join(cells).strip() or cells == [""]:  # A lone "" is an empty cell, not a blank row.
                 rows.append(tuple(cells))
                 lines.append(first_line + reader.line_num)
     except csv.Error as error:

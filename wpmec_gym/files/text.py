@@ -29,17 +29,23 @@ def read_start(path: Path, limit: int, size: int = -1) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Whether most characters beyond ASCII are valid UTF-8, which a code page's hardly ever are."""
+    text = data.decode(errors="replace")
+    return 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", errors="ignore"))
+
+
 def read_text(path: Path, limit: int, encoding: str | None = None, fallback: str | None = None) -> str:
     """The file's text with Unix line ends. A byte-order mark decides; else UTF-8 is tried, then ``fallback``."""
     data = read_start(path, limit)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if chosen is None and b"\0" in data[:200]:  # UTF-16 without a mark: every other byte of ASCII is zero.
+    if chosen is None and 4 * data[:200].count(0) > len(data[:200]):  # UTF-16 without a mark: every other byte of ASCII is zero.
         chosen = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         try:
             text = data.decode(chosen or "utf-8")
         except UnicodeDecodeError:
-            if chosen or not fallback:
+            if chosen or not fallback or _is_damaged_utf8(data):
                 raise
             text = data.decode(fallback, errors="backslashreplace")
     except UnicodeDecodeError as error:
@@ -47,5 +53,5 @@ def read_text(path: Path, limit: int, encoding: str | None = None, fallback: str
     except LookupError:
         raise InputError(f"unknown encoding {chosen!r}") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file")
+        raise InputError(f"{path} holds a NUL character, so it is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -19,6 +19,7 @@ _MAPS = (
     ("offload_bits", "Offloaded", "bit", "Blues"),
 )
 _CURVES = (("beam_power", "Beam power", "W"), ("energy", "Energy spent so far", "J"))
+_WIDE = ("battery", "local_bits")  # These may span decades, and then get a logarithmic scale.
 _COLOURS = ("#c2410c", "#1d4ed8")
 
 
@@ -41,7 +42,8 @@ def draw(
     grid: Any = figure.subplots(len(_MAPS) + len(_CURVES), len(episodes), sharex=True, sharey="row", squeeze=False)
     for row, (field, label, unit, colours) in zip(grid, _MAPS, strict=False):
         peak = _peak(scales, field)
-        norm = LogNorm(peak / 1e4, peak) if field in ("battery", "local_bits") else Normalize(0, peak)
+        typical = np.median([getattr(episode, field) for episode in scales.values()]) if field in _WIDE else np.nan
+        norm = LogNorm(peak / 1e4, peak) if field in _WIDE and not typical > peak / 20 else Normalize(0, peak)
         for axes, (name, episode) in zip(row, episodes.items(), strict=True):
             values = getattr(episode, field).T.clip(norm.vmin)
             image = axes.imshow(

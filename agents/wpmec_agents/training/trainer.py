@@ -41,7 +41,7 @@ def require_training_extra() -> None:
         raise WpmecError('training needs the extra "train": run pip install ".[train]" in the wpmec-gym folder')
 
 
-def _make_learner(algorithm: str, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> Any:
+def make_learner(algorithm: str, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> Any:
     # Seeds are mixed, as neighbouring ones would share all but one of their environments' streams.
     mixed = int(np.random.SeedSequence([seed, steps]).generate_state(1)[0] >> 1)
     if algorithm == "neural":
@@ -106,7 +106,7 @@ def train(
     whole = description | {"scenario": scenario_fields(scenario)}
     with open_run(Path(out), whole) as run, _one_thread():
         resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
-        learner = _make_learner(algorithm, scenario, chosen, total, seed, resumed)
+        learner = make_learner(algorithm, scenario, chosen, total, seed, resumed)
         if run.state:
             restore(learner, run.state)
         with progress_bar(f"Training {algorithm}" if progress else None, total, resumed) as update:
