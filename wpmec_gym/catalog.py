@@ -8,7 +8,7 @@ from typing import Any
 from wpmec_gym.errors import InputError, check_choice, unknown
 from wpmec_gym.files.text import read_text
 from wpmec_gym.files.versions import check_version
-from wpmec_gym.scenario import Scenario
+from wpmec_gym.scenario import ENVIRONMENT_KEYWORDS, Scenario
 
 _DRAIN = {"last_slot_arrivals": False}
 _SHARED_BAND = _DRAIN | {"shared_bandwidth": True}
@@ -62,10 +62,12 @@ def _read_file(path: Path) -> Scenario:
         base = fields.pop("base", "paper")
         check_choice("base scenario", base, SCENARIOS)
         for key, trace in fields.items():
+            if key in ENVIRONMENT_KEYWORDS:
+                raise InputError(f"{key} is a keyword of gym.make, not a field of a scenario")
             if key not in Scenario.known_keys():
                 raise unknown("field", key, ["base", *Scenario.known_keys()])
             if key.endswith("_trace") and isinstance(trace, dict) and isinstance(trace.get("path"), str):
-                trace["path"] = path.absolute().parent / Path(trace["path"].replace("\\", "/")).expanduser()
+                trace["path"] = path.absolute().parent / os.path.expanduser(trace["path"].replace("\\", "/"))
         return load_scenario(base, **fields)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from None

@@ -116,7 +116,9 @@ class WpmecEnv(gym.Env):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        if options and "instance" in options:
+        for key in options or ():
+            check_choice("reset option", key, ["instance"])
+        if options:
             self._batch.load(0, options["instance"])
         else:
             self._batch.draw(_ONLY_ROW, [self.np_random])

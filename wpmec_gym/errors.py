@@ -15,7 +15,7 @@ class InputError(WpmecError, ValueError):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest right one or else all of them."""
-    names = list(known)
+    names = [other for other in known if other != name]
     nearest = get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return InputError(f"unknown {kind} {name!r}: {hint}")

@@ -9,6 +9,9 @@ from wpmec_gym.errors import InputError
 from wpmec_gym.instance import Instance
 from wpmec_gym.schedule import Schedule
 
+# An idle user or slot holds only a solver's noise, so no scale falls below this share of the largest of its kind.
+_NOISE_FLOOR = 1e-3
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -69,6 +72,7 @@ def _excesses(instance: Instance, schedule: Schedule) -> Iterator[tuple[str, str
     """For each constraint: its name, its unit, by how much it is broken and the size to compare that with."""
     local, offload, server = schedule.local_bits, schedule.offload_bits, schedule.server_bits
     system, covariance, total = instance.system, schedule.covariance, instance.arrivals.sum(axis=0)
+    total = np.maximum(total, _NOISE_FLOOR * total.max())
     last = np.arange(system.num_slots) == system.num_slots - 1
     yield "local_bits >= 0 (10c)", "bits", -local, total
     yield "offload_bits >= 0 (10c)", "bits", -offload, total
@@ -85,8 +89,14 @@ def _excesses(instance: Instance, schedule: Schedule) -> Iterator[tuple[str, str
 
     spent = system.user_energy(np.maximum(local, 0), np.maximum(offload, 0), instance.uplink_gain)
     harvested = np.cumsum(system.harvested_energy(instance.downlink, covariance), axis=0)
-    yield "energy causality (9)", "J", np.cumsum(spent, axis=0) - harvested, np.abs(harvested)
+    yield (
+        "energy causality (9)",
+        "J",
+        np.cumsum(spent, axis=0) - harvested,
+        np.maximum(harvested, _NOISE_FLOOR * harvested[-1]),
+    )
 
     adjoint, size = covariance.conj().swapaxes(1, 2), np.abs(covariance).max(axis=(1, 2))
+    size = np.maximum(size, _NOISE_FLOOR * size.max())
     yield "a Hermitian covariance (10d)", "W", np.abs(covariance - adjoint).max(axis=(1, 2)), size
     yield "a positive semidefinite covariance (10d)", "W", -np.linalg.eigvalsh((covariance + adjoint) / 2)[:, 0], size

@@ -21,7 +21,7 @@ class Schedule(ArrayRecord):
         local = finite_array("local_bits", self.local_bits)
         if local.ndim != 2:
             raise InputError(f"local_bits has shape {local.shape}, but must be (slots, users)")
-        antennas = finite_array("covariance", self.covariance, complex).shape[-1:] or (1,)
+        antennas = finite_array("covariance", self.covariance, complex).shape[1:2] or (1,)
         square = (len(local), *antennas, *antennas)
         self.__dict__.update(
             local_bits=local,

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from wpmec_gym.catalog import load_scenario
-from wpmec_gym.errors import InputError, unknown
+from wpmec_gym.errors import InputError, check_integer, unknown
 from wpmec_gym.files.storage import load_instance
 from wpmec_gym.instance import Instance, check_slots
 from wpmec_gym.process import Slots, empty_slots
@@ -114,4 +114,6 @@ def draw_from(source: Source, generator: np.random.Generator) -> Instance:
 
 def draw_instance(scenario: Any = "paper", seed: int | np.random.Generator | None = None, **fields: Any) -> Instance:
     """The episode that an environment of this scenario plays after ``reset(seed=seed)``."""
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        check_integer("seed", seed, 0)
     return draw_from(ScenarioSource(load_scenario(scenario, **fields)), np.random.default_rng(seed))

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from wpmec_gym import spaces
 from wpmec_gym.batch import CORRECTED, Batch
 from wpmec_gym.env import EpisodeOver
-from wpmec_gym.errors import InputError, check_integer, unknown
+from wpmec_gym.errors import InputError, check_choice, check_integer, unknown
 from wpmec_gym.instance import Instance
 from wpmec_gym.sources import open_source
 from wpmec_gym.statistics import Statistics
@@ -68,6 +68,8 @@ class WpmecVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        for key in options or ():
+            check_choice("reset option", key, ["reset_mask"])
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, got shape {mask.shape} of {mask.dtype}")

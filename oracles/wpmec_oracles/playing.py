@@ -35,7 +35,7 @@ class Episode:
 
 
 def make_env(agent: Any, scenario: Any = None, instance: Any = None, **modes: str) -> WpmecEnv:
-    """An environment in the modes that the agent declares, by its kind or its spaces, unless ``modes`` say."""
+    """An environment in the modes that the agent declares, by its kind, spaces or attributes, unless ``modes`` say."""
     if isinstance(agent, str):
         raise InputError(f"the agent is the string {agent!r}: pass wpmec_agents.load_agent({agent!r}) instead")
     if hasattr(agent, "act") and not hasattr(agent, "begin") and not callable(agent) and not hasattr(agent, "predict"):
@@ -44,7 +44,8 @@ def make_env(agent: Any, scenario: Any = None, instance: Any = None, **modes: st
         raise InputError(f"an agent is a function, has predict(), or is a Controller; got {type(agent).__name__}")
     declared = {kind: getattr(agent, f"{kind}_space", None) for kind in ("action", "observation")}
     physical = [kind for kind, space in declared.items() if isinstance(space, spaces.Dict)]
-    chosen: dict[str, Any] = {f"{kind}_mode": "physical" for kind in physical} | modes
+    chosen: dict[str, Any] = {f"{kind}_mode": "physical" for kind in physical}
+    chosen |= {key: getattr(agent, key) for key in ("action_mode", "observation_mode") if hasattr(agent, key)} | modes
     if isinstance(agent, Controller):
         chosen["action_mode"] = "physical"
     if instance is not None and scenario is None:  # A policy keeps the scales that it was trained with.

@@ -93,6 +93,8 @@ def solve_many(
 
     Where an instance fails, its exception stands in the list, and one warning says so.
     """
+    if isinstance(instances, str) or not isinstance(instances, Iterable):
+        raise InputError("instances must be a list: for one instance, use solve")
     task = partial(_solve_or_fail, solver, scheme, _check_options(solver, scheme, tolerance))
     label = "Solving" if progress else None
     results = list(parallel_map(task, list(instances), jobs, cluster, label, threads=solver == "fast", batch=16))

@@ -16,7 +16,9 @@ from wpmec_oracles.playing import make_env, play
 def test_changing_the_future_leaves_earlier_decisions_alone(name, replayed, cut):
     instance, other = draw_instance("paper", 0), draw_instance("paper", 1, max_arrival_bits=1e7, distance=1)
     arrays = ("downlink", "uplink_gain", "arrivals")
-    spliced = changed(instance, **{key: np.concatenate([getattr(instance, key)[:cut], getattr(other, key)[cut:]]) for key in arrays})
+    spliced = changed(
+        instance, **{key: np.concatenate([getattr(instance, key)[:cut], getattr(other, key)[cut:]]) for key in arrays}
+    )
     schedules = []
     for one in (instance, spliced):
         agent = load_agent(name, one if replayed else "paper")
@@ -32,7 +34,10 @@ def test_the_myopic_agent_is_the_papers_scheme(name):
 
 
 @pytest.mark.parametrize("name", ["myopic", "lyapunov", "mpc", "tree-mpc", "neural"])
-@pytest.mark.parametrize("case", ["no_tasks", "one_user", "one_antenna", "one_slot", "two_slots", "idle_users", "tiny_tasks", "hard-4", "wide"])
+@pytest.mark.parametrize(
+    "case",
+    ["no_tasks", "one_user", "one_antenna", "one_slot", "two_slots", "idle_users", "tiny_tasks", "hard-4", "wide"],
+)
 def test_controllers_play_any_instance(name, case):
     instance = reference(case)
     agent = load_agent(name, instance)
@@ -65,16 +70,22 @@ def test_a_forecast_from_history_finds_the_process():
         assert np.mean(getattr(fitted, name)) == near(np.mean(getattr(true, name)), 0.08)
 
 
-@pytest.mark.parametrize(("name", "scenario"), [(n, s) for n in ("ppo", "sac", "neural") for s in supported_scenarios(n)])
+@pytest.mark.parametrize(
+    ("name", "scenario"), [(n, s) for n in ("ppo", "sac", "neural") for s in supported_scenarios(n)]
+)
 def test_shipped_policies_were_trained_for_their_scenario(name, scenario):
     agent = load_agent(name, scenario)
     assert agent.scenario == load_scenario(scenario)
-    assert evaluate(agent, scenario, 4, split="validation").gap < evaluate(load_agent("random"), scenario, 4, split="validation").gap
+    assert (
+        evaluate(agent, scenario, 4, split="validation").gap
+        < evaluate(load_agent("random"), scenario, 4, split="validation").gap
+    )
 
 
 def test_shipped_policies_run_without_torch():
     code = (
-        "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None; import wpmec_agents as a, wpmec_oracles as o;"
+        "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None;"
+        "import wpmec_agents as a, wpmec_oracles as o;"
         "print(max(o.evaluate(a.load_agent(name), 'paper', 20).gap for name in ('ppo', 'sac', 'neural')))"
     )
     assert 0 < float(python(code).stdout) < 3
@@ -86,7 +97,9 @@ def test_neural_serves_other_numbers_of_users_and_treats_them_alike():
     assert nearest_scenario("neural", scenario) == "drain"
     assert evaluate(agent, scenario, 20).gap < evaluate(Myopic(), scenario, 20).gap
     instance, order = draw_instance(scenario, 0), np.random.default_rng(0).permutation(9)
-    shuffled = changed(instance, **{key: getattr(instance, key)[:, order] for key in ("downlink", "uplink_gain", "arrivals")})
+    shuffled = changed(
+        instance, **{key: getattr(instance, key)[:, order] for key in ("downlink", "uplink_gain", "arrivals")}
+    )
     first, second = (play(agent, make_env(agent, scenario), one, None).schedule for one in (instance, shuffled))
     assert first.offload_bits[:, order] == near(second.offload_bits, 1e-3)
 

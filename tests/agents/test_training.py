@@ -79,7 +79,9 @@ def test_learning_really_happens(tmp_path, algorithm, steps, share):
 def test_training_resumes_and_never_overwrites(tmp_path, stop):
     arguments = ["train", "ppo", "--scenario", "drain", "--steps", "100000", "--out", str(tmp_path)]
     interruptible = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=interruptible) as process:
+    with subprocess.Popen(
+        [*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=interruptible
+    ) as process:
         while not (tmp_path / "checkpoint.npz").exists():
             assert process.poll() is None
             time.sleep(0.02)

@@ -21,7 +21,13 @@ def table(folder):
 
 def test_ranks_ties_and_the_overall_mean(suite, tmp_path):
     model, noise = read_entry(DATA / "myopic.entry.json"), np.random.default_rng(0).uniform(0.9, 1.1, 150)
-    factors = {"a": (2 * noise, 8 * noise), "b": (2 * noise[::-1], 8.01 * noise), "c": (3, 9), "cheat": (1, 1), "half": (2.5,)}
+    factors = {
+        "a": (2 * noise, 8 * noise),
+        "b": (2 * noise[::-1], 8.01 * noise),
+        "c": (3, 9),
+        "cheat": (1, 1),
+        "half": (2.5,),
+    }
     for name, own in factors.items():
         results = {
             scenario: Result(energies=(track.optimum * factor).tolist(), decision_time=1e-3)
@@ -57,7 +63,9 @@ def test_names_stay_text_in_every_table(board):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 def test_the_page_is_self_contained_sorts_and_fits_a_phone(board):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-background-networking"])
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
         page, requests, errors = browser.new_page(viewport={"width": 360, "height": 740}), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))

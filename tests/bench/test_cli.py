@@ -57,7 +57,9 @@ def test_render_draws_a_picture_or_a_frame_a_slot(tmp_path, suffix, frames):
 
 def test_reproduce_writes_both_figures_with_five_schemes_and_three_readings(tmp_path):
     wpmec_json("reproduce", "--out", tmp_path, "--episodes", 2)
-    assert {path.name for path in tmp_path.iterdir()} == {f"fig{n}.{kind}" for n in (2, 3) for kind in ("csv", "png", "pdf")}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        f"fig{n}.{kind}" for n in (2, 3) for kind in ("csv", "png", "pdf")
+    }
     rows = list(csv.DictReader((tmp_path / "fig2.csv").read_text().splitlines()))
     assert len(rows) == 3 * 11 * 5
     assert all(float(row["over_joint"]) >= 1 and row["failed"] == "0" for row in rows)
@@ -90,8 +92,13 @@ def test_bad_input_gets_a_short_error_and_no_traceback(tmp_path, arguments, mess
 def test_measured_channels_and_a_real_log_train_ppo_and_score_it_beside_mpc(tmp_path):
     text = (ROOT / "examples/traces.toml").read_text().replace('"tokens"', '"ContextTokens"')
     text = text.replace("channels.mat", (OUTSIDE / "intel5300_csi.npz").as_posix())
-    (tmp_path / "real.toml").write_text(text.replace("requests.csv", (OUTSIDE / "AzureLLMInferenceTrace_conv.csv").as_posix()))
+    (tmp_path / "real.toml").write_text(
+        text.replace("requests.csv", (OUTSIDE / "AzureLLMInferenceTrace_conv.csv").as_posix())
+    )
     wpmec_json("train", "ppo", "--scenario", "real.toml", "--steps", 10_000, "--out", "run", cwd=tmp_path)
-    ppo, mpc = (wpmec_json("evaluate", name, "--scenario", "real.toml", "--episodes", 10, cwd=tmp_path) for name in ("run", "mpc"))
+    ppo, mpc = (
+        wpmec_json("evaluate", name, "--scenario", "real.toml", "--episodes", 10, cwd=tmp_path)
+        for name in ("run", "mpc")
+    )
     assert ppo["optimal_energy"] == mpc["optimal_energy"] < min(ppo["energy"], mpc["energy"])
     assert "needs a distribution" in wpmec("floor", "--scenario", "real.toml", cwd=tmp_path).stderr

@@ -64,7 +64,10 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(cluster,
     for command in (["sweep", "--count", 20], ["floor", "--scenario", "drain", "--nodes", 40, "--trees", 4]):
         assert wpmec_json(*command, "--cluster", address) == wpmec_json(*command)
     entry = ["leaderboard", "run", "random", "--scenario", "drain", "--episodes", 30, "--out"]
-    gaps = [wpmec_json(*entry, *rest, cwd=tmp_path)["scenarios"]["drain"]["gap"] for rest in (["a", "--cluster", address], ["b"])]
+    gaps = [
+        wpmec_json(*entry, *rest, cwd=tmp_path)["scenarios"]["drain"]["gap"]
+        for rest in (["a", "--cluster", address], ["b"])
+    ]
     assert gaps[0] == gaps[1]
 
 

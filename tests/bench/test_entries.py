@@ -16,7 +16,9 @@ from wpmec_oracles import schedule_actions, solve
 
 @pytest.fixture
 def honest(suite, tmp_path):
-    return run_entry("myopic", tmp_path, scenarios=["shared-band"], decisions=True, training={"seeds": [1]}, suite=suite)
+    return run_entry(
+        "myopic", tmp_path, scenarios=["shared-band"], decisions=True, training={"seeds": [1]}, suite=suite
+    )
 
 
 def problems(path, suite, *agent):
@@ -45,9 +47,21 @@ class Memoriser(Myopic):
 
 def test_an_honest_entry_passes_every_check_and_is_never_overwritten(honest, suite):
     findings = verify_entry(honest, "myopic", seed=5, suite=suite)
-    assert {f.check for f in findings if f.passed} == {"suite version", "complete", "bound", "floor", "replay", "repeat", "fresh episodes"}
+    assert {f.check for f in findings if f.passed} == {
+        "suite version",
+        "complete",
+        "bound",
+        "floor",
+        "replay",
+        "repeat",
+        "fresh episodes",
+    }
     entry = read_entry(honest)
-    assert (entry.training.seeds, "numpy" in entry.versions, entry.results["shared-band"].decision_time > 0) == ([1], True, True)
+    assert (entry.training.seeds, "numpy" in entry.versions, entry.results["shared-band"].decision_time > 0) == (
+        [1],
+        True,
+        True,
+    )
     with pytest.raises(InputError, match="never overwritten"):
         run_entry("myopic", honest.parent, suite=suite)
 
@@ -76,7 +90,9 @@ def test_invented_numbers_without_decisions_are_caught_by_rerunning(honest, suit
 
 def test_an_agent_that_saw_the_future_falls_under_the_floor(suite, tmp_path):
     cheat = Memoriser(suite.tracks["shared-band"], range(150))
-    assert problems(run_entry(cheat, tmp_path, scenarios=["shared-band"], decisions=True, jobs=1, suite=suite), suite) == {"floor"}
+    assert problems(
+        run_entry(cheat, tmp_path, scenarios=["shared-band"], decisions=True, jobs=1, suite=suite), suite
+    ) == {"floor"}
 
 
 def test_a_score_above_the_floor_that_does_not_carry_over_is_caught(suite, tmp_path):
@@ -119,7 +135,9 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     assert "another version of the agent" in wpmec(*arguments, "killed", cwd=tmp_path).stderr
     assert parts[0].exists()
     (tmp_path / "noisy.py").write_text(code)
-    resumed, whole = (read_entry(tmp_path / wpmec_json(*arguments, out, cwd=tmp_path)["entry"]) for out in ("killed", "whole"))
+    resumed, whole = (
+        read_entry(tmp_path / wpmec_json(*arguments, out, cwd=tmp_path)["entry"]) for out in ("killed", "whole")
+    )
     assert resumed.results["drain"].energies == whole.results["drain"].energies
     assert [path.name for path in (tmp_path / "killed").iterdir()] == ["noisy-act.entry.json"]
     assert "incomplete" in wpmec("leaderboard", "verify", "--out", tmp_path / "whole").stdout

@@ -22,7 +22,9 @@ def test_the_frozen_episodes_are_still_drawn_and_still_have_their_optima(name):
 
 def test_rounding_is_tolerated_and_any_real_change_is_not():
     instance = next(load_suite().tracks["paper"].instances([0]))
-    noisy = changed(instance, downlink=instance.downlink * (1 + 1e-14 * np.random.default_rng(0).normal(size=(10, 6, 4))))
+    noisy = changed(
+        instance, downlink=instance.downlink * (1 + 1e-14 * np.random.default_rng(0).normal(size=(10, 6, 4)))
+    )
     assert np.abs(fingerprint(noisy) - fingerprint(instance)).max() < 1e-11
     one_task = instance.arrivals + 1.0 * (np.arange(60) == 17).reshape(10, 6)
     for fields in ({"arrivals": one_task}, {"uplink_gain": instance.uplink_gain[::-1]}, {"noise_power": 1.001e-9}):

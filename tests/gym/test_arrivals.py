@@ -54,6 +54,10 @@ FORMS = {
     "pandas index": pd.DataFrame(TABLE, columns=list("abc")).to_csv(),
     "pandas defaults": pd.DataFrame(TABLE).to_csv(),
     "pandas index in spaces": pd.DataFrame(TABLE, columns=list("abc")).to_string(),
+    "index and slot": pd.DataFrame(TABLE, columns=list("abc")).rename_axis("slot").reset_index().to_csv(),
+    "time last": pd.DataFrame(TABLE, columns=list("abc")).assign(t_s=[0, 0.1, 0.2, 0.3]).to_csv(index=False),
+    "users from one": pd.DataFrame(TABLE, columns=[1, 2, 3]).to_csv(),
+    "spaced names": "user 1 user 2 user 3\n" + BODY.replace(",", " "),
     "slot column": pd.DataFrame(TABLE, columns=list("abc")).to_csv(index_label="Slot"),
     "date column": pd.DataFrame(TABLE, pd.date_range("2024-01-01", periods=4), list("abc")).to_csv(index_label="time"),
 }
@@ -81,6 +85,7 @@ SPELLINGS = {
     "month name": lambda t: f"{t:%a, %d %b %Y %H:%M:%S.%f} GMT",
     "month first": lambda t: f"{t:%B %d, %Y %H:%M:%S.%f}",
     "apache": lambda t: f"[{t:%d/%b/%Y:%H:%M:%S.%f %z}]",
+    "javascript": lambda t: f"{t + timedelta(hours=t.second % 2):%a %b %d %Y %H:%M:%S.%f} GMT+0{t.second % 2}00 (Zone)",
     "slashes": lambda t: f"{t:%Y/%m/%d %H:%M:%S.%f}",
 }
 
@@ -115,6 +120,11 @@ BY_DAY = {"time": "t", "size": "n", "slot_duration": 86400}
         ("a,b\n5,\n6,7\n", {}, "row 2.*'b'.*missing", {"missing": "zero"}, [[5, 0], [6, 7]]),
         ("NaN,NaN\n6,7\n", {}, "row 1.*missing", {"missing": "zero"}, [[0, 0], [6, 7]]),
         ("0,5\n1,7\n2,9\n", {}, "row 1.*index_column", {"index_column": True}, [[5], [7], [9]]),
+        ("Zeit,a\n0,5\n0.1,7\n0.2,9\n", {}, "row 2.*index_column", {"index_column": True}, [[5], [7], [9]]),
+        ("1,2\n5000,7000\n", {}, "row 1.*header", {"header": True}, [[5000, 7000]]),
+        ("1,234\n5,678\n", {}, "row 1.*decimal", {"delimiter": ";", "decimal": "."}, [[1234], [5678]]),
+        ("bits\n100 000\n250 500\n", {}, "row 2.*delimiter", {"delimiter": ";"}, [[100000], [250500]]),
+        ("a\tb\n100.000\t2.500\n", {}, "row 2.*decimal", {"decimal": ","}, [[100000, 2500]]),
         ("0,1,2\n5,7,9\n", {}, "row 1.*header", {"header": True}, [[5, 7, 9]]),
         ("t,n\n45000.0,1\n45001.5,2\n", BY_DAY, "row 2.*time_unit", {"time_unit": "days"}, [[1], [2]]),
         ("slot,n\n0,1\n1,2\n5,3\n", {}, "row 4.*even steps", {"index_column": True}, [[1], [2], [3]]),
@@ -134,6 +144,17 @@ def test_an_ambiguity_names_its_row_and_the_option_that_settles_it(read, text, o
         ("x,5,6\n7,8,9\n4,4,4\n", {}, "row 1.*'x'"),
         ("a,b\n1,2\noops,oops\n4,5\n", {}, "row 3.*'oops'"),
         ("a,b\n1,2\n#DIV/0!,3\n4,5\n", {}, "row 3.*DIV"),
+        ("a,b\n#DIV/0!,#DIV/0!\n3,4\n5,6\n", {}, "row 2"),
+        ("a,b\n1,2\n########,4\n5,6\n", {}, "row 3"),
+        ("a,b,c\nerr,err,5\n3,4,4\n5,6,4\n", {}, "row 2"),
+        ("a,b\n?,?\n3,4\n5,6\n", {}, "row 2"),
+        ("bits\n<5\n20\n30\n", {}, "row 2"),
+        ("t,u,n\nunknown,bob,7\n1,al,2\n2,al,2\n", BY_DAY, "row 2"),
+        ('t,u,n\n0,"abc,1\n1,x,2\n2,"def,3\n3,y,4\n', BY_DAY, "row 2.*quote"),
+        ("t,n\nDec 31 23:59:59,1\nJan 1 00:00:01,2\n", BY_DAY, "no year"),
+        ("t,n\n24/01/05 10:00,1\n24/01/06 10:00,2\n", BY_DAY, "time_format"),
+        ("t,a,b\n0,1,1\n1,1,1\n5,1,1\n", {"columns": ["a"]}, "row 4.*even steps"),
+        ("t,u\n0,1\n0,2\n", {"time": 0, "user": 1, "slot_duration": 1, "num_users": 3}, "which are silent"),
         ("a,b\n1,-2\n", {}, "row 2.*negative"),
         ("a,b\n1,inf\n", {}, "row 2.*finite"),
         (",a\n0,5\n1,6\nTotal,11\n", {}, "row 4.*'Total'"),
@@ -170,4 +191,25 @@ def test_a_long_log_needs_memory_in_proportion_to_its_size(read):
 
 
 def test_a_name_that_starts_like_a_comment_is_data(read):
-    assert np.array_equal(read("u,t\n#1,0\n#2,0\n# done, 2\n", time="t", user="u", slot_duration=1), [[1, 1]])
+    assert np.array_equal(read("u,t\n#1,0\n#2,0\n# done\n", time="t", user="u", slot_duration=1), [[1, 1]])
+
+
+@pytest.mark.parametrize("header", ["id,op,time\n", ""])
+def test_columns_that_only_sometimes_look_like_numbers_cost_no_event(read, header):
+    rows = [f"{'admin' if row < 150 else row},GET (X11; Linux),{row}\n" for row in range(1000)]
+    assert read(header + "".join(rows), time="time" if header else 2, slot_duration=1).sum() == 1000
+
+
+@pytest.mark.parametrize("header", ["ms,n", "timeMs,n", "Time (msec),n", "time,n\nms,bit"])
+def test_a_stated_time_unit_is_used(read, header):
+    assert np.array_equal(read(f"{header}\n0,1\n1500,2\n", time=0, size=1, slot_duration=1), [[1], [2]])
+
+
+def test_a_date_in_its_own_column_counts(read):
+    text = "date,t,n\n2024-01-01,10:00:00,1\n2024-01-02,10:00:01,2\n"
+    assert np.array_equal(read(text, **BY_DAY), [[1], [2]])
+
+
+def test_numbered_users_keep_their_columns_and_empty_rows_can_keep_their_slots(read):
+    assert np.array_equal(read("t,u\n0,0\n0,2\n0,3\n", time=0, user=1, slot_duration=1, num_users=4), [[1, 0, 1, 1]])
+    assert np.array_equal(read("a,b\n5,6\n,\n7,8\n,\n", missing="zero"), [[5, 6], [0, 0], [7, 8]])

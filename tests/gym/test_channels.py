@@ -59,3 +59,11 @@ def test_the_outside_files_are_read():
     log = {"time": "timestamp", "size": "context tokens", "slot_duration": 2, "num_users": 4, "bits_per_unit": 200}
     arrivals = read_arrivals(OUTSIDE / "AzureLLMInferenceTrace_conv.csv", **log)
     assert np.array_equal(arrivals[:49], load_instance(OUTSIDE / "measured.npz").arrivals[:49])
+
+
+def test_an_uplink_of_power_gains_goes_with_a_complex_downlink(tmp_path):
+    np.savez(tmp_path / "a.npz", h=CHANNELS, g=np.full((7, 3), 2e-6))
+    with pytest.raises(InputError, match="set uplink_values"):
+        read_channels(tmp_path / "a.npz", variable="h", uplink_variable="g")
+    uplink = read_channels(tmp_path / "a.npz", variable="h", uplink_variable="g", uplink_values="power")[1]
+    assert uplink == near(np.full((7, 3), 2e-6), 1e-12)

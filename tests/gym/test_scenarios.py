@@ -84,7 +84,7 @@ def test_users_own_models_are_drawn_from_and_checked():
 
 
 def test_training_and_test_windows_never_overlap_and_scales_ignore_the_test_range(tmp_path):
-    np.savetxt(tmp_path / "tasks.txt", np.repeat(np.arange(1000.0, 1100)[:, None], 2, axis=1))
+    np.savetxt(tmp_path / "tasks.txt", np.repeat(np.arange(1000.0, 1100)[:, None], 2, axis=1), header="u0 u1")
     np.save(tmp_path / "gains.npy", np.repeat(np.arange(1.0, 101)[:, None], 2, axis=1))
     (tmp_path / "s.toml").write_text(
         'num_users = 2\nnum_antennas = 1\n[arrival_trace]\npath = "tasks.txt"\n'

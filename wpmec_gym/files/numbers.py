@@ -20,13 +20,13 @@ _VALID = {
 
 def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that some cell proves. Where cells like 1,234 leave it open, this raises."""
-    doubtful, whole_numbers = None, False
+    doubtful = None
     for column in columns:
         for row, cell in enumerate(table.cells(column)):
             position = max(cell.rfind("."), cell.rfind(","))
             if position < 0:
-                whole_numbers = True
-            elif _GROUPED[cell[position]].fullmatch(cell):
+                continue
+            if _GROUPED[cell[position]].fullmatch(cell):
                 if doubtful is None or (doubtful[2], cell[position]) == (".", ","):
                     doubtful = row, column, cell[position]
             else:
@@ -34,8 +34,7 @@ def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     if doubtful is None:
         return "."
     row, column, mark = doubtful
-    # Between commas, or where every cell has three decimals, a point is a decimal point.
-    if mark == "." and (table.delimiter == "," or (table.delimiter != ";" and not whole_numbers)):
+    if mark == "." and table.delimiter in ", ":  # Spreadsheets that group thousands by points write neither.
         return "."
     raise table.error(row, column, 'may hold a decimal mark or a thousands mark: set decimal to "," or "."')
 

@@ -51,7 +51,8 @@ def read_schedule_csv(path: Path, version: int) -> Schedule:
             raise table.error(int(row), label, f"is not one of {', '.join(_QUANTITIES)}")
         indices = {axis: read_numbers(table, table.find("schedule", axis), decimal, missing=-1) for axis in _INDICES}
         sizes = {axis: int(index.max()) + 1 for axis, index in indices.items()}
-        check_size(sizes["slot"], sizes["user"], max(sizes["row"], sizes["column"]))
+        for antennas in (sizes["row"], sizes["column"]):
+            check_size(sizes["slot"], sizes["user"], antennas)
         arrays = {}
         for quantity, axes in _QUANTITIES.items():
             rows, shape = quantities == quantity, [sizes[axis] for axis in axes]

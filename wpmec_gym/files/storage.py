@@ -58,6 +58,12 @@ def load_instance(path: PathLike) -> Instance:
     fields |= {name: _as_vector(fields[name]) for name in PER_USER}
     if from_matlab:
         if fields["downlink"].ndim == 2:  # MATLAB drops the last axis when there is one antenna.
+            rows, columns = fields["arrivals"].shape[0], fields["arrivals"].size
+            if rows == 1 < columns and all(fields[name].size == 1 for name in PER_USER):
+                raise InputError(
+                    f"{path}: arrivals is one row, which may be {columns} slots or {columns} users: "
+                    "save one user's slots as a column, or give harvest_efficiency for each user"
+                )
             fields["downlink"] = _as_matrix(fields["downlink"], fields["arrivals"].shape)[..., None]
         fields |= {name: _as_matrix(fields[name], fields["downlink"].shape[:2]) for name in ("uplink_gain", "arrivals")}
     with naming(path):

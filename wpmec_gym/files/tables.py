@@ -1,32 +1,20 @@
-"""Finding the table in a text file: its delimiter, any title and header, and the rows of data."""
+"""Finding the table in a text file: any title, its header, and the rows of data."""
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from wpmec_gym.errors import InputError, unknown
+from wpmec_gym.files.rows import SAMPLE, Row, Rows, guess_delimiter, is_value, split_rows
 from wpmec_gym.files.text import read_text
 
 MAX_BYTES = 2**28
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-"])
-_SAMPLE = 200  # Rows that decide the layout.
-_COMMENT = ("#", "%", "//")
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|SPILL!|WERT!|NV)")
-_NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
-_SPACED_NUMBERS = rf"^{_NUMBER}(?: +{_NUMBER})+$"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_VALUE = re.compile(  # a number, or a date
-    rf"[-+−]?(?:inf|[.,]?\d[\d.,'’\s]*(?:e[-+]?\d+)?)"
-    rf"|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?\[?(?:\d+[-/.:]\d+|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*",
-    re.IGNORECASE,
+_UNIT = re.compile(
+    r"|-|\[.*\]|\(.*\)|[kmg]?(?:bits?|bytes?)|tokens?|counts?|[mµun]?s(?:ec)?|seconds|min|h|utc", re.IGNORECASE
 )
-_DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d\d?:\d\d[\d:.,]*)(?: ([AaPp][Mm])\b)?")
-
-Row = tuple[str, ...]
 
 
 def plain(name: str) -> str:
@@ -35,8 +23,21 @@ def plain(name: str) -> str:
 
 
 @dataclass(frozen=True)
+class Layout:
+    """What the user says about a file. None leaves it to be found."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    keep_empty: bool = False  # whether a row of empty cells is a row, and not a blank line
+
+
+@dataclass(frozen=True)
 class Table:
     names: Row | None
+    units: Row | None  # from a row below the header
     rows: list[Row]  # all of one width, with cells not yet stripped
     lines: list[int]  # each row's line in the file, from one
     delimiter: str
@@ -68,174 +69,139 @@ class Table:
         return InputError(f"row {self.lines[row]}, column {name}: {self.rows[row][column].strip()[:40]!r} {problem}")
 
 
-def is_value(cell: str) -> bool:
-    """Whether a cell looks like a number or a date."""
-    return _VALUE.fullmatch(cell.strip()) is not None
+def _join_names(row: Row, width: int) -> Row:
+    """Between spaces, "user 1", "time (s)" and "date time" are one name each."""
+    joined = re.sub(r"\0(?=[\d(\[])|(?<=date)\0(?=time)", " ", "\0".join(row), flags=re.IGNORECASE).split("\0")
+    return tuple(joined) if len(row) > width == len(joined) and not is_value(row[0]) else row
 
 
-def _guess_delimiter(text: str, decimal: str | None) -> str:
-    """The end of the file decides, as titles are at its start."""
-    tail = text[-200_000:].split("\n")[len(text) > 200_000 :]
-    lines = [
-        re.sub(r'"[^"]*"', "0", line) for line in tail if line.strip(" \t,;") and not re.match(r"\s*(#|%|//)(?!\w)", line)
+def _find_header(rows: list[Row], width: int, wanted: Sequence[str], spaced: bool) -> tuple[int | None, int]:
+    """The positions of the header, if there is one, and of the first row that is not title or header."""
+    top = rows[:SAMPLE]
+    for index, row in enumerate(top if wanted else ()):
+        if {*map(plain, wanted)} <= {*map(plain, row)} and abs(len(row) - width) <= 1:
+            return index, index + 1
+    body = [row for row in rows[-SAMPLE:] if len(row) == width]
+    filled = [
+        [row[j] for row in body[len(body) // 2 :] if row[j].strip().casefold() not in MISSING] for j in range(width)
     ]
-    lines = [line for line in lines if re.search(r"\d", line)][-_SAMPLE:]
-    lines = lines[len(lines) // 3 :]
-
-    def mostly(pattern: str) -> bool:
-        return 2 * sum(re.search(pattern, line.strip(" ")) is not None for line in lines) > len(lines)
-
-    for delimiter in "\t;|":
-        if mostly(re.escape(delimiter)):
-            return delimiter
-    # With decimal commas, a comma can be the delimiter only if numbers are quoted.
-    if mostly(",") and not mostly(_SPACED_NUMBERS) and (decimal != "," or '"' in text):
-        return ","
-    return " " if mostly(" ") and not mostly(rf"(?i)\b{_MONTH}\.? +\d+,? +\d") else "\t"  # Or there is one column.
-
-
-def _is_comment(line: str, delimiter: str) -> bool:
-    """A spreadsheet's #DIV/0! is data, and so is a row of values whose first cell is a name such as #12."""
-    marker = next(marker for marker in _COMMENT if line.startswith(marker))
-    first, *others = line.split(delimiter)
-    if _SPREADSHEET_ERROR.fullmatch(first.strip()):
-        return False
-    return not (first.removeprefix(marker)[:1].isalnum() and " " not in first and any(map(is_value, others)) and delimiter != " ")
-
-
-def _split(text: str, delimiter: str, first_line: int) -> tuple[list[Row], list[int], Row | None]:
-    """The rows that are neither blank nor comments, their lines, and the comment just above the first."""
-
-    def mark(line: re.Match[str]) -> str:
-        return "\1" + line[1].lstrip("#%/ ").replace('"', "") if _is_comment(line[1], delimiter) else line[0]
-
-    text = re.sub(r"(?m)^[ \t]*((?:#|%|//).*)$", mark, re.sub(r"(?m)^[ \t\u00a0]+$", "", text))
-    if delimiter == " ":
-        text = _DATE_THEN_TIME.sub(r"\1T\2\3", re.sub(r"(?m)^ +|(?<! ) +$", "", text))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
-    rows: list[Row] = []
-    lines, comment = [], None
-    try:
-        for cells in reader:
-            if cells and cells[0].startswith("\1"):
-                comment = comment if rows else (cells[0][1:], *cells[1:])
-            elif "".join(cells).strip() or cells == [""]:  # A lone "" is an empty cell, not a blank row.
-                rows.append(tuple(cells))
-                lines.append(first_line + reader.line_num)
-    except csv.Error as error:
-        raise InputError(f"row {first_line + reader.line_num}: {error}; is a quote left open?") from None
-    if text.count('"') % 2 and rows and "\n" in rows[-1][-1]:
-        raise InputError(f"a quote is left open after row {lines[-2] if len(lines) > 1 else 0}")
-    return rows, lines, comment
-
-
-def _find_header(rows: list[Row], width: int, wanted: Sequence[str]) -> tuple[int | None, int]:
-    """The positions of the header, if there is one, and of the first row of data."""
-    body = [row for row in rows[-_SAMPLE:] if len(row) == width]
-    numeric = [j for j in range(width) if any(is_value(row[j]) for row in body[len(body) // 2 :])]
+    numeric = [j for j, cells in enumerate(filled) if cells and 2 * sum(map(is_value, cells)) >= len(cells)]
     if not numeric:
         raise InputError("no column holds numbers or dates: check delimiter and encoding")
 
-    def values(row: Row) -> list[bool]:
-        return [is_value(row[j]) for j in numeric if j < len(row) and row[j].strip().casefold() not in MISSING]
-
     def is_data(row: Row) -> bool:
-        return len(row) == width and all(values(row)) and (any(values(row)) or len(numeric) == width)
+        return len(row) == width and all(is_value(row[j]) or row[j].strip().casefold() in MISSING for j in numeric)
 
     def is_header(row: Row) -> bool:
-        filled = sum(bool(cell.strip()) for cell in row)
-        needed = sum(any(other[j].strip() for other in body) for j in range(width))
-        return abs(len(row) - width) <= 1 and filled >= max(needed - 1, min(needed, 2)) and not any(values(row))
+        names = [cell.strip() for cell in row if cell.strip()]
+        enough = abs(len(row) - width) <= 1 and len(names) >= max(sum(map(bool, filled)) - 1, min(len(numeric), 2))
+        worded = all(re.match(r"(?!#\w).*[^\W\d]|#$", name) and not is_value(name) for name in names)
+        return (
+            enough and worded and len(set(names)) == len(names) and not (width > 1 and all(map(_UNIT.fullmatch, names)))
+        )
 
-    first = next((index for index, row in enumerate(rows[:_SAMPLE]) if is_data(row)), len(rows[:_SAMPLE]))
-    above = range(first - 1, -1, -1)
-    named = (i for i in above if wanted and {*map(plain, wanted)} <= {*map(plain, rows[i])})
-    header = next(named, next((i for i in above if is_header(rows[i])), None))
-    # Text is a title or a line of units. A row that starts with a value, or has several, is damaged data.
-    damaged = (
-        i
-        for i in range(0 if header is None else header + 1, first)
-        if is_value(rows[i][0]) or _half_data(rows[i], width)
+    def is_title(row: Row) -> bool:
+        """Anything else above the data is damaged data, which must not pass unseen."""
+        values = sum(map(is_value, row))
+        few = 2 * values < width if spaced else not values
+        return (
+            few
+            and not is_value(row[0])
+            and not row[0].startswith("#")
+            and re.search(r"[^\W\d]", "".join(row)) is not None
+        )
+
+    first = next(
+        (index for index, row in enumerate(top) if is_data(row) and (len(numeric) == width or any(map(is_value, row)))),
+        len(top),
     )
-    return header, next(damaged, first)
+    header = next((index for index in range(first - 1, -1, -1) if is_header(rows[index])), None)
+    if header is not None and not any(
+        len(row) == width and 2 * sum(map(is_value, row)) > width for row in rows[:header]
+    ):
+        return header, header + 1
+    return None, next((index for index in range(first) if not is_title(rows[index])), first)
 
 
-def _half_data(row: Row, width: int) -> bool:
-    return len(row) >= width > 1 and 2 * sum(map(is_value, row)) >= width
+def _is_number_header(rows: list[Row], line: int, header: bool | None) -> bool:
+    """Whether the first of ``rows`` names the columns by number, as pandas does."""
+    cells, below = [cell.strip() for cell in rows[0]], [cell.strip() for row in rows[1:] for cell in row]
+    if header is not None:
+        return header
 
+    def count_from(base: int, names: list[str]) -> bool:
+        return bool(names) and names == [str(base + index) for index in range(len(names))]
 
-def _check_commas(rows: list[Row], lines: list[int], start: int, header: int | None) -> None:
-    """Bare digits around one comma may be two columns, or one number."""
-    body = rows[start : start + _SAMPLE]
-    if header is None and all(len(row) == 2 and row[0].isdigit() and row[1].isdigit() for row in body):
-        padded = any(len(row[1]) > 1 and row[1].startswith("0") for row in body)
-        if padded or (start and len(rows[start - 1]) == 1):
-            raise InputError(
-                f"row {lines[start]}: {','.join(body[0])!r} may be two columns or one number: "
-                'set delimiter="," for two, decimal="," for a decimal comma, '
-                'or delimiter=";" and decimal="." for thousands'
-            )
-
-
-def _number_header(row: Row, line: int, header: bool | None) -> bool:
-    """pandas names unnamed columns 0, 1, 2 and so on. Above its index it leaves an empty cell."""
-    cells = [cell.strip() for cell in row]
-    counting = [str(index) for index in range(len(cells))]
-    if header is None and len(cells) > 1 and cells == counting:
+    if cells[0] == "" and (count_from(0, cells[1:]) or (count_from(1, cells[1:]) and len(cells) > 2)):
+        return True
+    unlike_the_rest = bool(below) and all(len(cell) > 3 or cell == "0" for cell in below)
+    if len(cells) > 1:
+        doubtful = count_from(0, cells) or (count_from(1, cells) and unlike_the_rest)
+    else:
+        doubtful = cells == ["0"] and bool(below) and all("." in cell for cell in below)
+    if doubtful:
         raise InputError(f"row {line}: {', '.join(cells[:4])} may be a header or data: set header to true or false")
-    return bool(header) or (header is None and len(cells) > 1 and cells == ["", *counting[:-1]])
+    return False
 
 
-def read_table(
-    path: Path,
-    wanted: Sequence[str] = (),
-    *,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    skip_rows: int | None = None,
-) -> Table:
+def _check_split_numbers(found: Rows, start: int, delimiter: str) -> None:
+    """With no header to count, bare digits around a comma or a space may be two columns, or one number."""
+    body = found.cells[start : start + SAMPLE]
+    if not all(len(row) == 2 and row[0].isdigit() and row[1].isdigit() for row in body):
+        return
+    one_name = start > 0 and len(found.cells[start - 1]) == 1
+    padded = any(len(row[1]) > 1 and row[1].startswith("0") for row in body)
+    grouped = all(len(row[0]) <= 3 == len(row[1]) for row in body)
+    if padded or (one_name and (grouped or delimiter == ",")) or (grouped and delimiter == "," and len(body[0][0]) < 3):
+        raise InputError(
+            f"row {found.lines[start]}: {delimiter.join(body[0])!r} may be two columns or one number: set "
+            f'delimiter={delimiter!r} for two, or delimiter=";" and decimal to "," or "." for one'
+        )
+
+
+def read_table(path: Path, wanted: Sequence[str] = (), layout: Layout | None = None) -> Table:
     """Read the table in a file. ``wanted`` are column names that help to find the header. Errors name the file."""
-    text, skipped = read_text(path, MAX_BYTES, encoding, fallback="cp1252"), skip_rows or 0
+    layout = layout or Layout()
+    text, skipped = read_text(path, MAX_BYTES, layout.encoding, fallback="cp1252"), layout.skip_rows or 0
     text = "".join(text.split("\n", skipped)[skipped:])
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own way to name the delimiter
-        text, delimiter, skipped = text[hint.end() :], delimiter or hint[1], skipped + 1
+        text, layout, skipped = text[hint.end() :], replace(layout, delimiter=layout.delimiter or hint[1]), skipped + 1
+    delimiter = layout.delimiter or guess_delimiter(text, layout.decimal)
     try:
-        return _parse(text, skipped, wanted, delimiter, decimal, header, skip_rows is not None)
+        return _tidy(_parse(split_rows(text, delimiter, skipped, layout.keep_empty), delimiter, wanted, layout))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(
-    text: str,
-    skipped: int,
-    wanted: Sequence[str],
-    given: str | None,
-    decimal: str | None,
-    header: bool | None,
-    no_title: bool,
-) -> Table:
-    delimiter = given or _guess_delimiter(text, decimal)
-    rows, lines, comment = _split(text, delimiter, skipped)
+def _parse(found: Rows, delimiter: str, wanted: Sequence[str], layout: Layout) -> Table:
+    rows, lines, comment = found
     if not rows:
         raise InputError("the file has no rows of data")
-    sample = rows[-_SAMPLE:]
+    sample = rows[-SAMPLE:]
     width = Counter(len(row) for row in sample[len(sample) // 3 :][::-1]).most_common(1)[0][0]
+    if delimiter == " ":
+        rows[:SAMPLE] = [_join_names(row, width) for row in rows[:SAMPLE]]
     top: int | None
-    if no_title and header is not None:
-        top, start = (0, 1) if header else (None, 0)
+    if layout.skip_rows is not None and layout.header is not None:
+        top, start = (0, 1) if layout.header else (None, 0)
     else:
-        top, start = _find_header(rows, width, wanted)
-        if header is False and top is not None and (no_title or len(rows[top]) == width > 1):
+        top, start = _find_header(rows, width, wanted, delimiter == " ")
+        if layout.header is False and top is not None and len(rows[top]) == width > 1:
             start, top = top, None
-        if top is None and start < len(rows) and _number_header(rows[start], lines[start], header):
+        if (
+            top is None
+            and start < len(rows)
+            and _is_number_header(rows[start : start + SAMPLE], lines[start], layout.header)
+        ):
             top, start = start, start + 1
+    names, units = rows[top] if top is not None else comment if comment and len(comment) == width else None, None
+    below = [cell.strip() for cell in rows[start]] if top is not None and start < len(rows) else []
+    if len(below) == width and all(map(_UNIT.fullmatch, below)) and set(below) - MISSING:
+        units, start = tuple(below), start + 1
     if start == len(rows):
         raise InputError("the file has no rows of data")
-    if delimiter == "," and not given and not decimal:
-        _check_commas(rows, lines, start, top)
-    names = comment if top is None and comment and len(comment) == width else None if top is None else rows[top]
+    if not layout.delimiter and (names is None or len(names) == 1):
+        _check_split_numbers(found, start, delimiter)
     rows, lines = rows[start:], lines[start:]
     for index in (index for index, row in enumerate(rows) if len(row) != width):
         if len(rows[index]) < width or "".join(rows[index][width:]).strip():
@@ -244,7 +210,7 @@ def _parse(
                 "mend the row, or set delimiter, decimal or skip_rows"
             )
         rows[index] = rows[index][:width]
-    return _tidy(Table(None if header is False else names, rows, lines, delimiter))
+    return Table(None if layout.header is False else names, units, rows, lines, delimiter)
 
 
 def _tidy(table: Table) -> Table:
@@ -258,8 +224,9 @@ def _tidy(table: Table) -> Table:
 
     while last > 1 and is_empty(last - 1):
         last -= 1
-    if names and len(names) == last - 1:  # R and pandas may leave out the index's name.
-        counted = table.cells(0) in ([str(i + base) for i in range(len(table.rows))] for base in (0, 1))
+    if names and len(names) == last - 1:  # R and pandas may leave out the index's name. Otherwise this is a title.
+        index = table.cells(0)
+        counted = index[0].isdecimal() and index == [str(int(index[0]) + row) for row in range(len(index))]
         names = ["", *names] if counted else None
     elif names and any(names[last:]):
         if table.delimiter != " ":
@@ -268,4 +235,5 @@ def _tidy(table: Table) -> Table:
     while first < last - 1 and is_empty(first):
         first += 1
     rows = table.rows if (first, last) == (0, table.width) else [row[first:last] for row in table.rows]
-    return Table(tuple(names[first:last]) if names else None, rows, table.lines, table.delimiter)
+    units = table.units and table.units[first:last]
+    return Table(tuple(names[first:last]) if names else None, units, rows, table.lines, table.delimiter)

@@ -39,7 +39,9 @@ def read_text(path: Path, limit: int, encoding: str | None = None, fallback: str
     """The file's text with Unix line ends. A byte-order mark decides; else UTF-8 is tried, then ``fallback``."""
     data = read_start(path, limit)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if chosen is None and 4 * data[:200].count(0) > len(data[:200]):  # UTF-16 without a mark: every other byte of ASCII is zero.
+    if chosen is None and 4 * data[:200].count(0) > len(
+        data[:200]
+    ):  # UTF-16 without a mark: every other byte of ASCII is zero.
         chosen = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         try:

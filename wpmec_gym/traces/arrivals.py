@@ -1,7 +1,6 @@
 """Task arrivals from a table of slots, an event log or a series of counts."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,11 @@ from wpmec_gym.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.numbers import decimal_mark, read_numbers
 from wpmec_gym.files.storage import naming
-from wpmec_gym.files.tables import MISSING, Table, is_value, plain, read_table
+from wpmec_gym.files.tables import MISSING, Layout, Table, read_table
+from wpmec_gym.traces.labels import user_columns
 from wpmec_gym.traces.options import ArrivalTrace
 
 MAX_CELLS = 10**8  # slots × users of the result
-_INDEX = re.compile(r"|unnamed\d*|index|idx|row|id|no|nr")
-_CLOCK = re.compile(r"(?:time)?slots?(?:index|id|no)?|steps?|t|(?:date|time|timestamp|datetime)(?:s|ms|sec|utc)?")
 
 
 def read_arrivals(path: PathLike, **options: Any) -> np.ndarray:
@@ -27,13 +25,13 @@ def read_arrivals(path: PathLike, **options: Any) -> np.ndarray:
     docs/data.md lists every option. A file that can be read in two ways raises an error that names the row and
     the option that settles it.
     """
-    return load_arrivals(ArrivalTrace(path=Path(path), **options))
+    return load_arrivals(ArrivalTrace(**{"path": path, **options}))
 
 
 def load_arrivals(trace: ArrivalTrace) -> np.ndarray:
     wanted = [name for name in (trace.time, trace.size, trace.user, *(trace.columns or ())) if isinstance(name, str)]
     layout = {name: getattr(trace, name) for name in ("delimiter", "decimal", "encoding", "header", "skip_rows")}
-    table = read_table(trace.path, wanted, **layout)
+    table = read_table(trace.path, wanted, Layout(**layout, keep_empty=trace.missing == "zero" and trace.time is None))
     with naming(trace.path):
         return trace.bits_per_unit * (_from_rows(table, trace) if trace.time is None else _from_events(table, trace))
 
@@ -55,41 +53,8 @@ def _check_cells(slots: float, users: int) -> None:
         )
 
 
-def _has_index(table: Table, trace: ArrivalTrace) -> bool:
-    """Whether the first column only labels the rows."""
-    if trace.index_column is not None or table.width == 1:
-        return bool(trace.index_column)
-    names, cells = [plain(name) for name in table.names or ()], table.cells(0)
-    if names and (_INDEX.fullmatch(names[0]) or _CLOCK.fullmatch(names[0])):
-        if (row := next((row for row, cell in enumerate(cells) if not is_value(cell)), None)) is not None:
-            raise table.error(row, 0, "is not a row's number or time: remove the row, or set index_column=true")
-        if _CLOCK.fullmatch(names[0]):
-            _check_even_steps(table, trace)
-        return True
-    counts = len(cells) > 2 and cells in ([str(row + base) for row in range(len(cells))] for base in (0, 1))
-    if counts and not (names and names[0].rstrip("0123456789") == names[1].rstrip("0123456789")):
-        raise table.error(0, 0, "starts a column that counts the rows, so it may be an index: set index_column")
-    return False
-
-
-def _check_even_steps(table: Table, trace: ArrivalTrace) -> None:
-    from wpmec_gym.traces.times import is_numeric, read_times
-
-    mark = trace.decimal or ("," if is_numeric(table, 0) and "," in "".join(table.cells(0)) else ".")
-    steps = np.diff(read_times(table, 0, trace, mark))
-    uneven = (steps <= 0) | (np.abs(steps - steps[:1]) > 0.05 * steps[:1])
-    if uneven.any():
-        problem = (
-            "breaks the rows' even steps: name the time column of an event log with time, or set index_column=true"
-        )
-        raise table.error(int(uneven.argmax()) + 1, 0, problem)
-
-
 def _from_rows(table: Table, trace: ArrivalTrace) -> np.ndarray:
-    if trace.columns is None:
-        columns = list(range(_has_index(table, trace), table.width))
-    else:
-        columns = [table.find("columns", column) for column in trace.columns]
+    columns = user_columns(table, trace)
     if not columns:
         raise InputError("no column is left for the users: check columns and index_column")
     decimal = trace.decimal or decimal_mark(table, columns)
@@ -127,6 +92,14 @@ def _users(table: Table, column: int, count: int | None) -> tuple[np.ndarray, in
         raise InputError(
             f"the log has {len(order):,} users, above {count or MAX_USERS}: leave out user, and set num_users"
         )
+    if count and len(order) < count:  # Some users are silent, and only their numbers can say which.
+        numbers = [int(label) for label in order if label.isdecimal()]
+        base = int(count in numbers)
+        if len(numbers) < len(order) or max(numbers) - base >= count or (0 in numbers) == base:
+            raise InputError(
+                f"the log has {len(order)} users, and num_users is {count}: it does not say which are silent"
+            )
+        order = {label: int(label) - base for label in order}
     return np.array([order[labels[cell]] for cell in cells]), count or len(order)
 
 

@@ -1,7 +1,6 @@
 """Channels from arrays in ``.npy``, ``.npz`` or ``.mat`` files."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,9 @@ def read_channels(path: PathLike, mean_gain: Any = None, **options: Any) -> tupl
     need ``values``: "power", "power_db" or "amplitude". ``mean_gain``, one number or one for each user, rescales
     to that mean power gain per antenna. docs/data.md lists every option.
     """
-    channels = load_channels(ChannelTrace(path=Path(path), **options))
+    if "rescale" in options:
+        raise InputError("rescale needs a scenario's path loss: give mean_gain here")
+    channels = load_channels(ChannelTrace(**{"path": path, **options}))
     if mean_gain is None:
         return channels
     gain = per_user("mean_gain", mean_gain, channels[0].shape[1])
@@ -48,25 +49,32 @@ def load_channels(trace: ChannelTrace) -> tuple[np.ndarray, np.ndarray]:
     down = trace.variable or file.names[0]
     arrays = file.load(*dict.fromkeys([down, trace.uplink_variable or down]))
     with naming(trace.path):
-        amplitudes = [_amplitudes(name, values, trace) for name, values in arrays.items()]
+        amplitudes = [_amplitudes(down, _arrange(down, arrays[down], trace), "values", trace.values)]
+        if up := trace.uplink_variable:
+            # An uplink of power gains beside a downlink of vectors has no antenna axes.
+            axes = tuple(axis for axis in trace.axes or _ROLES if not axis.lower().startswith("antenna"))
+            flat = {"axes": axes, "select": {axis: entries for axis, entries in trace.select.items() if axis in axes}}
+            array = _arrange(
+                up, arrays[up], trace.model_copy(update=flat) if arrays[up].ndim < arrays[down].ndim else trace
+            )
+            amplitudes.append(_amplitudes(up, array, "uplink_values", trace.uplink_values or trace.values))
         if amplitudes[0].shape[:2] != amplitudes[-1].shape[:2]:
             raise InputError(f"{down} and {trace.uplink_variable} differ in their slots or users")
     return amplitudes[0], (np.abs(amplitudes[-1]) ** 2).sum(axis=-1)
 
 
-def _amplitudes(name: str, values: np.ndarray, trace: ChannelTrace) -> np.ndarray:
-    array = _arrange(name, values, trace)
+def _amplitudes(name: str, array: np.ndarray, option: str, kind: str | None) -> np.ndarray:
     label = f"{name}, as (slots, users, antennas), at "
-    if trace.values is None and array.dtype.kind in "iuf":
-        raise InputError(f'{name} is real: set values to "power", "power_db" or "amplitude"')
-    if trace.values in ("power", "power_db"):
+    if kind is None and array.dtype.kind in "iuf":
+        raise InputError(f'{name} is real: set {option} to "power", "power_db" or "amplitude"')
+    if kind in ("power", "power_db"):
         if array.shape[2] != 1:
             raise InputError(f"{name} has {array.shape[2]} antennas, but power gains serve for one: select it")
         power = finite_array(label, array)
-        if trace.values == "power_db":
+        if kind == "power_db":
             require(label, power, np.abs(power) < 400, "between -400 and 400 dB")
             power = 10 ** (power / 10)
-        require(label, power, power > 0, 'a positive power gain; for decibels set values="power_db"')
+        require(label, power, power > 0, f'a positive power gain; for decibels set {option}="power_db"')
         array = np.sqrt(power)
     array = finite_array(label, array, complex)
     gain = (np.abs(array) ** 2).sum(axis=-1)

@@ -1,5 +1,6 @@
 """The options that say how to read a trace. They are the tables of a scenario file."""
 
+import os
 from pathlib import Path
 from typing import Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from wpmec_gym.errors import InputError
 from wpmec_gym.validation import Settings
 
+Values = Literal["amplitude", "power", "power_db"]
 Column = int | str  # a position from zero, or a name in any case and spacing
 
 
@@ -17,7 +19,7 @@ class _Trace(Settings):
     @field_validator("path")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
-        return path.expanduser().resolve()
+        return Path(os.path.expanduser(path)).resolve()
 
 
 class ChannelTrace(_Trace):
@@ -28,8 +30,9 @@ class ChannelTrace(_Trace):
     # are several. ``select`` must reduce any other to one entry.
     axes: tuple[str, ...] | None = None
     select: dict[str, int | tuple[int, ...]] = Field(default_factory=dict)  # entries to keep, by axis name
-    values: Literal["amplitude", "power", "power_db"] | None = None  # needed unless they are complex
+    values: Values | None = None  # needed unless they are complex
     uplink_variable: str | None = None  # of the same layout; without it the channel is reciprocal
+    uplink_values: Values | None = None  # by default those of ``variable``
     rescale: bool = True  # in a scenario: scale each user's mean gain to the scenario's path loss
 
 
@@ -44,7 +47,7 @@ class ArrivalTrace(_Trace):
     slot_duration: float | None = Field(None, gt=0)  # seconds of the log that make one slot
     row_duration: float | None = Field(None, gt=0)  # seconds that one row of a series covers
     bits_per_unit: float = Field(1.0, gt=0)
-    time_unit: Literal["days", "s", "ms", "us", "ns"] | None = None  # of numeric times
+    time_unit: Literal["days", "h", "min", "s", "ms", "us", "ns"] | None = None  # of numeric times
     time_format: str | None = None  # as for strptime
     day_first: bool | None = None  # how to read 01/02/2024
     decimal: Literal[".", ","] | None = None  # how to read 1,234 and 1.234

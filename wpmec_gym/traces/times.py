@@ -9,10 +9,21 @@ import pandas as pd
 from dateutil import parser
 
 from wpmec_gym.files.numbers import read_numbers
-from wpmec_gym.files.tables import Table
+from wpmec_gym.files.tables import Table, plain
 from wpmec_gym.traces.options import ArrivalTrace
 
-_MICROSECONDS = {"days": 86400e6, "s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_MICROSECONDS = {"days": 86400e6, "h": 3600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_UNIT_WORDS = {
+    "days": "days",
+    "h": "h|hrs?|hours",
+    "min": "min|minutes",
+    "s": "s|secs?|seconds",
+    "ms": "ms|msec|millis|milliseconds",
+    "us": "[uµμ]s|[uµμ]sec|micros|microseconds",
+    "ns": "ns|nsec|nanos|nanoseconds",
+}
+_PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:(?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?")
+_NO_YEAR = 1904  # Stands in where a date has none. It is a leap year.
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NUMERIC = re.compile(r"[-+]?[\d'’ \u00a0\u202f]*(?:[.,]\d{3})*[.,]?\d*(?:[eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d.:])\s*(?:([AaPp])\.?[Mm]\.?)?")
@@ -27,7 +38,11 @@ def read_times(table: Table, column: int, options: ArrivalTrace, decimal: str) -
     """Whole microseconds, so that every spelling of an instant falls into the same slot."""
     if options.time_format is None and is_numeric(table, column):
         return _from_numbers(table, column, options.time_unit, decimal)
-    cells = pd.Series(table.cells(column), dtype=object)
+    texts = table.cells(column)
+    days = [j for j, name in enumerate(table.names or ()) if plain(name) in ("date", "day", "datum") and j != column]
+    if days and not options.time_format and _CLOCK.fullmatch(texts[-1]):  # The date has a column of its own.
+        texts = [f"{day} {clock}" for day, clock in zip(table.cells(days[0]), texts, strict=True)]
+    cells = pd.Series(texts, dtype=object)
     if options.time_format or cells.str.match(r"\d{4}-\d\d-\d\d").all():
         try:
             stamps = pd.to_datetime(cells, format=options.time_format or "ISO8601", utc=True, errors="coerce")
@@ -50,22 +65,25 @@ def _check_zones(table: Table, column: int, zones: np.ndarray) -> None:
         raise table.error(int((zones != zones[0]).argmax()), column, problem)
 
 
+def _stated_unit(table: Table, column: int) -> str | None:
+    """The unit in the row of units, or else the last word of the column's name."""
+    for labels in filter(None, (table.units, table.names)):
+        word = "".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zµμ]+", labels[column])[-1:]).lower()
+        if unit := next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None):
+            return unit
+    return None
+
+
 def _from_numbers(table: Table, column: int, unit: str | None, decimal: str) -> np.ndarray:
     values = read_numbers(table, column, decimal, advice=": every event needs a time")
     least, most = values.min(), values.max()
-    if (
-        unit is None
-        and table.names
-        and (named := re.search(r"[\s_(\[](s|ms|us|ns)[)\]]?$", table.names[column].lower()))
-    ):
-        unit = named[1]
-    if unit is None:  # Epoch times between 1990 and 2100 show their unit by their size.
-        epochs = (name for name in ("s", "ms", "us", "ns") if 6.3e14 < least * _MICROSECONDS[name] < 4.1e15)
-        unit = next(epochs, None)
-    if unit is None:
-        spreadsheet_days, packed_date = 32874 < least <= most < 73050, 19900101 <= least <= most <= 21001231
-        if spreadsheet_days or packed_date or most > 1e11:
-            raise table.error(0, column, "may be seconds or a date: set time_unit (days, s, ms, us, ns) or time_format")
+    unit = unit or _stated_unit(table, column)
+    packed = unit is None and all(map(_PACKED_DATE.fullmatch, table.cells(column)))
+    if unit is None and not packed:  # Epoch times between 1990 and 2100 show their unit by their size.
+        unit = next((name for name in ("s", "ms", "us", "ns") if 6.3e14 < least * _MICROSECONDS[name] < 4.1e15), None)
+    day_numbers = 32874 < least <= most < 73050 or 726834 < least <= most < 767011  # Excel's, and MATLAB's
+    if unit is None and (packed or day_numbers or most > 1e11):
+        raise table.error(0, column, "may be seconds or a date: set time_unit (days, s, ms, us, ns) or time_format")
     offsets = (values - least) * _MICROSECONDS[unit or "s"]
     if offsets.max() > 1e18:
         raise table.error(int(offsets.argmax()), column, "is thousands of years after the first event: check time_unit")
@@ -91,6 +109,9 @@ def _from_spellings(table: Table, column: int, cells: list[str], day_first: bool
     ]
     if day_first is None and any(max(first, second) > 12 for _, first, second in pairs):
         day_first = any(first > 12 for _, first, _ in pairs)
+    short_years = {match[1] for date in dates if (match := re.match(r"\d\d[-/]\d\d[-/](\d\d)(?!\d)", date))}
+    if len(short_years) > 1:
+        raise table.error(rows[1], column, "may have its year first or last: set time_format")
     for row, first, second in pairs:
         if day_first is None and first != second and len({pair[1:] for pair in pairs}) > 1:
             raise table.error(row, column, "may have its day or its month first: set day_first to true or false")
@@ -100,6 +121,10 @@ def _from_spellings(table: Table, column: int, cells: list[str], day_first: bool
         *(_midnight(table, column, *item, bool(day_first)) for item in zip(rows, dates, strict=True)), strict=True
     )
     _check_zones(table, column, np.array(zones)[codes])
+    moments = [_EPOCH + timedelta(microseconds=midnight) for midnight in midnights]
+    yearless = {moment.month for moment in moments if moment.year == _NO_YEAR}
+    if {1, 12} <= yearless or {2, 3} <= yearless:
+        raise table.error(rows[-1], column, "has no year, which is needed across the end of December or February")
     if list(dates) == ["00:00"] and (np.diff(seconds) < -12 * 3600).any():
         raise table.error(int(np.diff(seconds).argmin()) + 1, column, "may be on the next day: the log needs dates")
     times = np.array(midnights)[codes] + np.rint(seconds * 1e6).astype(np.int64)
@@ -112,7 +137,9 @@ def _midnight(table: Table, column: int, row: int, date: str, day_first: bool) -
         warnings.simplefilter("always")
         try:
             swap = day_first and _DAY_AND_MONTH.match(date) is not None
-            moment = parser.parse(date, default=datetime(2000, 1, 1), dayfirst=swap)
+            # dateutil would turn the sign of GMT+0100, as POSIX does.
+            text = re.sub(r"(?:GMT|UTC)(?=[-+]\d)|\(.*\)$", "", date)
+            moment = parser.parse(text, default=datetime(_NO_YEAR, 1, 1), dayfirst=swap)
         except (ValueError, OverflowError):
             moment = None
     if moment is None or moment.time() != datetime.min.time() or _NUMERIC.fullmatch(date):

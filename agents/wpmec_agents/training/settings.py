@@ -12,13 +12,13 @@ class PpoSettings(Settings):
     """Stable-Baselines3's PPO, undiscounted, with a learning rate that falls linearly to zero."""
 
     num_envs: int = Field(256, ge=1)
-    rollout_slots: int = Field(20, ge=2)
-    batch_size: int = Field(512, ge=2)
+    rollout_slots: int = Field(10, ge=2)
+    batch_size: int = Field(256, ge=2)
     epochs: int = Field(4, ge=1)
-    learning_rate: float = Field(1e-3, gt=0)
-    gae_lambda: float = Field(0.8, ge=0, le=1)
+    learning_rate: float = Field(7e-4, gt=0)
+    gae_lambda: float = Field(0.7, ge=0, le=1)
     clip_range: float = Field(0.2, gt=0)
-    log_std_init: float = -1.5
+    log_std_init: float = -1.2
     width: int = Field(64, ge=1)
     reward: Literal["energy", "log"] = "log"
 
@@ -31,7 +31,7 @@ class SacSettings(Settings):
     batch_size: int = Field(256, ge=2)
     buffer_size: int = Field(500_000, ge=1000)
     learning_rate: float = Field(1e-3, gt=0)
-    entropy_weight: float = Field(0.01, ge=0)
+    entropy_weight: float = Field(0.03, ge=0)
     target_update: float = Field(0.02, gt=0, le=1)
     log_std_init: float = -1.5
     width: int = Field(128, ge=1)

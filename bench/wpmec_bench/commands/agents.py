@@ -65,7 +65,7 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score an agent by its gap to the offline optimum."""
-    shared.check_output(out, inputs=[instance, scenario])
+    shared.check_output(out, (".json",))
     import wpmec_oracles
 
     with shared.clean_stdout():

@@ -36,6 +36,8 @@ def parse_overrides(pairs: list[str] | None) -> dict[str, Any]:
         key, equals, value = pair.partition("=")
         if not equals:
             raise typer.BadParameter(f"{pair!r} is not KEY=VALUE", param_hint="--set")
+        if key in ("scenario", "spec"):
+            raise typer.BadParameter(f"{key} is not a setting", param_hint="--set")
         try:
             settings[key.replace("-", "_")] = json.loads(value)
         except ValueError:
@@ -43,11 +45,11 @@ def parse_overrides(pairs: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def check_output(path: Path | None, suffixes: Sequence[str] = (), inputs: Iterable[Any] = ()) -> None:
+def check_output(path: Path | None, suffixes: Sequence[str], inputs: Iterable[Any] = ()) -> None:
     """Refuse a bad --out before the work starts."""
     if path is None:
         return
-    if suffixes and path.suffix.lower() not in suffixes:
+    if path.suffix.lower() not in suffixes:
         raise typer.BadParameter(f"{path} must end in {' or '.join(suffixes)}", param_hint="--out")
     if path.is_dir():
         raise typer.BadParameter(f"{path} is a folder", param_hint="--out")
