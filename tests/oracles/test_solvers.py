@@ -162,3 +162,9 @@ def test_solve_many_ignores_the_number_of_jobs_and_loses_nothing_to_a_failure():
 def test_the_measured_instance_has_its_known_energies():
     instance = load_instance(OUTSIDE / "measured.npz")
     assert (solve(instance).energy, solve(instance, scheme="myopic").energy) == near((453.85401, 1246.22), 5e-6)
+
+
+def test_a_deep_tree_of_unlikely_leaves_takes_about_as_many_iterations_as_a_chain():
+    tree = sample_tree(WpmecEnv("bursty").statistics, [1] * 43 + [2] * 5 + [14], np.random.default_rng(0))
+    solution = solve(tree)
+    assert (solution.retries, solution.iterations < 70) == (0, True)

@@ -60,12 +60,10 @@ def _assess(problem: Problem, shape: Shape, tuning: Tuning, point: Point, beams:
     cone_gap, value = residuals.linearise_beams(beams), residuals.linearise(problem, shape, point, model)
     residuals.add_harvest(beams, model)
     gap, worth = residuals.errors(shape, point, model, point)
-    products = 0.0
+    products = float(len(shape.weight) * problem.channel.shape[2])
     for node in range(len(shape.weight)):
-        count = problem.channel.shape[2]
         for j in range(shape.free.shape[1]):
-            count += shape.free[node, j] > 0.0
-        products += shape.weight[node] * count
+            products += shape.free[node, j]
     return Progress(value, gap + cone_gap, worth, tuning.goal * (value + tuning.negligible), products)
 
 

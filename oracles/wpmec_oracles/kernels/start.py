@@ -126,16 +126,15 @@ def _enough_power(problem: Problem, primal: np.ndarray, node: int) -> float:
 
 @kernel
 def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: Point) -> float:
-    """Fill in the first iterate. Returns its mean cost per node: zero if there is nothing to do."""
+    """Fill in the first iterate. Returns its expected cost over the number of nodes: zero if there is nothing to do."""
     nodes, users = problem.arrivals.shape
     primal, price, cones = point.primal, point.price, beams.cones
     _pace_bits(problem, shape, primal, scratch.price)
-    cost = total_weight = 0.0
+    cost = 0.0
     for node in range(nodes):
         server = problem.server_cost * primal[node, SERVER] ** 3
         cost += shape.weight[node] * (_enough_power(problem, primal, node) + server)
-        total_weight += shape.weight[node]
-    cost /= total_weight
+    cost /= nodes
     if not 0.0 < cost < 1e100:
         return cost
 
@@ -143,7 +142,7 @@ def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: P
         powers, prices = fill(cost), beams.harvest[block, 2]
         for node in range(block * WIDTH, min(block * WIDTH + WIDTH, nodes)):
             lane, parent, left = node % WIDTH, problem.parent[node], shape.left[node]
-            power = max(_enough_power(problem, primal, node), cost)
+            power = max(_enough_power(problem, primal, node), cost / shape.weight[node])
             powers = with_lane(powers, lane, power)
             beams.weight[block] = with_lane(beams.weight[block], lane, shape.weight[node])
             for k in range(users):
@@ -152,13 +151,17 @@ def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: P
                 battery, price[node, k] = power * gain - work_energy(problem, primal, node, k), 0.9 / (users * gain)
                 if parent >= 0 and shape.carry:  # Prices must fall with time.
                     battery += primal[parent, BATTERY * users + k]
-                    price[node, k] = min(price[node, k], price[parent, k] * (left + 1.0) / (left + 2.0))
+                    price[node, k] = min(price[node, k], price[parent, k] * (1.0 - 1.0 / (left + shape.left[0] + 2.0)))
                     point.dual[parent, BATTERY * users + k] -= problem.branch[node] * price[node, k]
                 prices[k] = with_lane(prices[k], lane, price[node, k])
                 primal[node, BATTERY * users + k] = battery
             for j in range(primal.shape[1]):
                 if shape.free[node, j]:
                     is_battery = BATTERY * users <= j < QUEUE * users
-                    point.dual[node, j] = price[node, j - BATTERY * users] if is_battery else cost / primal[node, j]
+                    point.dual[node, j] = (
+                        price[node, j - BATTERY * users]
+                        if is_battery
+                        else cost / (shape.weight[node] * primal[node, j])
+                    )
         cone.start(cones, block, powers, prices)
     return cost

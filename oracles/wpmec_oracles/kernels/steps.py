@@ -26,19 +26,23 @@ from wpmec_oracles.kernels.start import incoming_backlog
 
 @kernel
 def aim(shape: Shape, point: Point, model: Model, beams: Beams, step: Point, target: float, correction: float) -> None:
-    """Set the right side that aims every complementary product at ``target``.
+    """Set the right side that aims every complementary product, times its node's probability, at ``target``.
+
+    One target for the bare products would weigh the barrier by probability, and take several times the iterations.
 
     ``correction`` weighs Mehrotra's second-order term from the direction now in ``step``. A target of zero
     is the predictor. What the dual step will need is parked in ``step.dual``.
     """
     for node in range(len(point.primal)):
+        own = target / shape.weight[node]
         for j in range(point.primal.shape[1]):
-            centring = (target - correction * step.primal[node, j] * step.dual[node, j]) / point.primal[node, j]
+            centring = (own - correction * step.primal[node, j] * step.dual[node, j]) / point.primal[node, j]
             step.dual[node, j] = centring if shape.free[node, j] else 0.0
             model.force[node, j] = centring - model.gradient[node, j] if shape.free[node, j] else 0.0
     for block in range(len(beams.weight)):
         if target > 0.0:
-            cone.aim(beams.cones, block, fill(target), correction, beams.harvest[block, 1])
+            weight = beams.weight[block]
+            cone.aim(beams.cones, block, if_positive(weight, target / weight, 0.0), correction, beams.harvest[block, 1])
         else:
             for k in range(beams.harvest.shape[2]):
                 beams.harvest[block, 1, k] = -beams.harvest[block, 0, k]
