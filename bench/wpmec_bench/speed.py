@@ -16,9 +16,10 @@ import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from wpmec_agents import load_agent
 from wpmec_bench.formats import duration
-from wpmec_gym import draw_instance, save_instance
-from wpmec_oracles import conic, solve
+from wpmec_gym import SCENARIOS, draw_instance, save_instance
+from wpmec_oracles import conic, evaluate, solve
 from wpmec_oracles.problem import pose
 from wpmec_oracles.progress import progress_bar
 from wpmec_oracles.tree import chain
@@ -134,6 +135,19 @@ def _environments() -> Iterator[Measurement]:
         yield _at_most(f"{name}, in CartPole steps", seconds / cartpole, "×", limit, detail)
 
 
+def _decisions() -> Iterator[Measurement]:
+    """The scenario where the neural policy's lead is smallest."""
+    times = {
+        scenario: [
+            evaluate(load_agent(name, scenario), scenario, episodes).decision_time for name in ("neural", "tree-mpc")
+        ]
+        for scenario, episodes in zip(SCENARIOS, (15, 15, 15, 15, 3, 1), strict=True)
+    }
+    scenario, (ours, peer) = min(times.items(), key=lambda item: item[1][1] / item[1][0])
+    detail = f"{duration(ours)} against {duration(peer)}, on {scenario}"
+    yield Measurement("neural's least lead over tree-mpc", peer / ours, "×", detail, "≥ 10×", peer >= 10 * ours)
+
+
 def _commands(first_use: bool) -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         if first_use:
@@ -148,7 +162,7 @@ def _commands(first_use: bool) -> Iterator[Measurement]:
 def measure_speed(first_use: bool = True, progress: bool = False) -> list[Measurement]:
     """Medians, on one core."""
     results: list[Measurement] = []
-    groups = _against_cvxpy(), _scaling(), _environments(), _commands(first_use)
+    groups = _against_cvxpy(), _scaling(), _environments(), _decisions(), _commands(first_use)
     with threadpool_limits(1), progress_bar("Measuring" if progress else None, len(groups)) as update:
         for done, group in enumerate(groups, 1):
             results += group
