@@ -81,9 +81,11 @@ def _on_cluster(task: Callable[[Any], Any], batches: list[Any], address: str) ->
     """Dask reruns the tasks of a worker that dies."""
     try:
         from distributed import Client, wait
+        from distributed.comm import resolve_address
     except ImportError:
         raise WpmecError('a cluster needs Dask: run pip install ".[cluster]" in the wpmec-gym folder') from None
     try:
+        resolve_address(address)  # A Client that is given a malformed address hangs while closing.
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cluster: no Dask scheduler answers at {address} ({error})") from None
