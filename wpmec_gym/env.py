@@ -153,7 +153,8 @@ class WpmecEnv(gym.Env):
         spaces.write_action(action, True, wanted[0])
         if not np.isfinite(wanted).all():
             raise spaces.not_finite(wanted, True)
-        seen = batch.system.num_slots - state.slots_left, state.uplink_gain, state.queue, state.battery, state.backlog
+        slot, gain = batch.system.num_slots - state.slots_left, (np.abs(state.downlink) ** 2).sum(axis=1)
+        seen = slot, gain, state.uplink_gain, state.queue, state.battery, state.backlog
         invert(batch.users, batch.setting, *seen, np.maximum(wanted[0], 0.0), out)
         return out
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import InputError, Scenario, Statistics
-from wpmec_gym.arrays import finite_array
+from wpmec_gym.arrays import finite_array, scalar
 from wpmec_gym.errors import check_choice
 from wpmec_gym.files.atomic import PathLike, write_text
 from wpmec_gym.files.containers import ArrayFile, write_arrays
@@ -43,6 +43,9 @@ class MlpPolicy:
         self.algorithm, self.scenario = algorithm, scenario
         self._layers = take_layers(arrays, "layer")
         self._users = len(self._layers[-1][1]) // 3
+        if "action_limit" not in arrays:
+            raise InputError("the weights lack action_limit")
+        self._limit = scalar("action_limit", arrays["action_limit"])
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
         if statistics.system.num_users != self._users:
@@ -67,7 +70,8 @@ class MlpPolicy:
             values = values @ weight.T + bias
             values = np.tanh(values) if self.algorithm == "ppo" else np.maximum(values, 0)
         values = values @ self._layers[-1][0].T + self._layers[-1][1]
-        return (values.clip(-1, 1) if self.algorithm == "ppo" else np.tanh(values)), None
+        limit = self._limit
+        return (values.clip(-limit, limit) if self.algorithm == "ppo" else limit * np.tanh(values)), None
 
 
 def scenario_fields(scenario: Scenario) -> dict[str, Any]:

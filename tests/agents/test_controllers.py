@@ -60,11 +60,11 @@ def test_the_stronger_controllers_beat_the_weaker_ones():
 
 
 def test_a_forecast_from_history_finds_the_process():
-    env, history = WpmecEnv("bursty", num_slots=1500), []
+    env, history = WpmecEnv("bursty", num_slots=1500, num_users=24), []
     env.reset(seed=0)
     for _ in range(1500):
         history.append(env.state)
-        env.step(np.zeros(19))
+        env.step(np.zeros(env.action_space.shape))
     fitted, true = fit_process(history), env.statistics.process
     for name in ("correlation", "start_probability", "stop_probability", "mean_gain", "mean_arrivals", "max_bits"):
         assert np.mean(getattr(fitted, name)) == near(np.mean(getattr(true, name)), 0.08)

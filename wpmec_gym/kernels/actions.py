@@ -14,7 +14,8 @@ from wpmec_gym.kernels.tables import Record
 TAME = 0.95
 LOCAL_REACH = 3.0  # The tame range goes up to this multiple of the balanced local bits,
 EXPONENT_REACH = 2.0 * math.log(2.0)  # and down until the offload's energy has grown fourfold.
-CHARGE_REACH = 1000.0  # The largest extra charge, as a multiple of the largest tame one.
+CHARGE_REACH = 20_000.0  # The largest extra charge, in charge scales.
+GAIN_RANGE = 0.1, 3.0  # The tame charge follows the downlink gain between these multiples of its mean.
 
 
 @inlined
@@ -70,11 +71,16 @@ def local_bits(action: float, bits: float, user: Record, setting: Record, uplink
 
 
 @kernel
-def extra_charge(action: float, user: Record) -> float:
-    """Joules to harvest beyond the need. Negative actions ask for none."""
+def extra_charge(action: float, user: Record, downlink_gain: float) -> float:
+    """Joules to harvest beyond the need. Negative actions ask for none.
+
+    The tame range grows with the cube of the gain. Charging at random would otherwise only cost, as the weakest
+    user sets the beam's power, and a learner would give it up before finding the slots where it pays.
+    """
+    tame = min(max(downlink_gain / user.downlink_gain, GAIN_RANGE[0]), GAIN_RANGE[1]) ** 3
     if action <= TAME:
-        return user.charge_scale * (max(action, 0.0) / TAME) ** 3
-    return user.charge_scale * math.exp(math.log(CHARGE_REACH) * ((action - TAME) / (1.0 - TAME)) ** 2)
+        return user.charge_scale * tame * _curve(max(action, 0.0) / TAME)
+    return user.charge_scale * tame * (CHARGE_REACH / tame) ** (((action - TAME) / (1.0 - TAME)) ** 2)
 
 
 @kernel

@@ -12,6 +12,7 @@ def invert(
     users: np.ndarray,
     settings: np.ndarray,
     slot: int,
+    downlink_gain: np.ndarray,
     uplink_gain: np.ndarray,
     queue: np.ndarray,
     battery: np.ndarray,
@@ -34,7 +35,8 @@ def invert(
             elif part == 1:
                 error = actions.local_bits(action, served, user, setting, uplink_gain[k]) - local
             elif part == 2:
-                error = actions.extra_charge(action, user) - max(wanted[index] * setting.slot_duration - needed, 0.0)
+                extra = max(wanted[index] * setting.slot_duration - needed, 0.0)
+                error = actions.extra_charge(action, user, downlink_gain[k]) - extra
             else:
                 error = actions.server_bits(action, users, setting, slot, queue, backlog) - min(wanted[index], backlog)
             if error == 0.0:

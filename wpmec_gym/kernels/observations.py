@@ -43,7 +43,7 @@ def observe(
         out[k] = math.log(gain / user.downlink_gain)
         out[count + k] = math.log(uplink_gain[k] / user.uplink_gain)
         out[2 * count + k] = 2.0 * math.log(0.5 + queue[k] / user.bit_scale)
-        out[3 * count + k] = 0.25 * math.log(1.0 + 4.0 * battery[k] / user.energy_scale)
+        out[3 * count + k] = 0.5 * math.log1p(battery[k] / (user.energy_scale + 0.125 * user.forced_energy))
         out[4 * count + k] = math.log(1.0 + arrivals[k] / user.bit_scale) if left else 0.0
         # Scale the channel to unit length, and turn it so that its overlap with the first user's is real.
         overlap = 0j

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from wpmec_gym.kernels import actions, tables
+from wpmec_gym.kernels.cone import squared_norm
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
 
@@ -56,6 +57,7 @@ def serve(
     users: np.ndarray,
     setting: Record,
     episode: Record,
+    downlink: np.ndarray,
     uplink_gain: np.ndarray,
     queue: np.ndarray,
     battery: np.ndarray,
@@ -94,7 +96,10 @@ def serve(
         episode.backlog += offload
         battery[k] -= work_energy(user, setting, uplink_gain[k], local, offload)
         needed = max(-battery[k], 0.0)
-        energy = needed + actions.extra_charge(asked, user) if flat else asked * setting.slot_duration
+        if flat:
+            energy = needed + actions.extra_charge(asked, user, squared_norm(downlink[k]))
+        else:
+            energy = asked * setting.slot_duration
         if needed > _NOTICED * energy:
             episode.corrected |= tables.BEAM_RAISED
         energy = max(energy, needed) / (setting.slot_duration * user.efficiency)

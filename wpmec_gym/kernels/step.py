@@ -70,7 +70,7 @@ def advance(
         for lane in range(lanes):
             i = live[first + lane]
             slot = episodes[i].slot
-            state = uplink_gain[i, slot], stock[i, 0], stock[i, 1]
+            state = downlink[i, slot], uplink_gain[i, slot], stock[i, 0], stock[i, 1]
             physics.serve(actions[i], users, setting, episodes[i], *state, bits[i, slot], power[lane])
             beam.load(beams, lane, downlink[i, slot], power[lane])
         beam.solve(beams, lanes, beam.TOLERANCE)

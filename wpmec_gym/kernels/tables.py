@@ -19,7 +19,7 @@ USER = np.dtype(
         "bit_scale",  # the same, but never zero
         "energy_scale",  # joules of a typical slot
         "forced_energy",  # joules of a typical last slot's own tasks, which cannot be offloaded
-        "charge_scale",  # joules at the end of the extra charge's tame range
+        "charge_scale",  # joules at the end of the extra charge's tame range, at the mean gain
     )
 )
 SETTING = np.dtype(

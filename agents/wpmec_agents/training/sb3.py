@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
@@ -52,6 +53,8 @@ class Sb3Learner:
         self, scenario: Scenario, settings: PpoSettings | SacSettings, total: int, seed: int, steps: int
     ) -> None:
         env = SB3VecEnv(scenario, settings.num_envs, reward=settings.reward)
+        self._limit = np.float32(settings.action_limit)
+        env.action_space = Box(-self._limit, self._limit, env.action_space.shape)
         self.model: Any = _ppo(env, settings, seed) if isinstance(settings, PpoSettings) else _sac(env, settings, seed)
         self.model.num_timesteps = steps
         self.model.lr_schedule = lambda _: settings.learning_rate * max(1 - self.steps / total, 0.02)
@@ -72,8 +75,10 @@ class Sb3Learner:
     def policy_arrays(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
         if isinstance(self.model, PPO):
-            return linear_arrays("layer", [*policy.mlp_extractor.policy_net, policy.action_net])
-        return linear_arrays("layer", [*policy.actor.latent_pi, policy.actor.mu])
+            layers = [*policy.mlp_extractor.policy_net, policy.action_net]
+        else:
+            layers = [*policy.actor.latent_pi, policy.actor.mu]
+        return linear_arrays("layer", layers) | {"action_limit": np.array(self._limit)}
 
 
 def _ppo(env: SB3VecEnv, settings: PpoSettings, seed: int) -> PPO:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from wpmec_gym.errors import check_choice
+from wpmec_gym.kernels.actions import TAME
 from wpmec_gym.validation import Settings
 
 
@@ -18,7 +19,8 @@ class PpoSettings(Settings):
     learning_rate: float = Field(7e-4, gt=0)
     gae_lambda: float = Field(0.7, ge=0, le=1)
     clip_range: float = Field(0.2, gt=0)
-    log_std_init: float = -1.2
+    log_std_init: float = -0.9
+    action_limit: float = Field(TAME, gt=0, le=1)  # keeps exploration off the box's costly ends
     width: int = Field(64, ge=1)
     reward: Literal["energy", "log"] = "log"
 
@@ -34,6 +36,7 @@ class SacSettings(Settings):
     entropy_weight: float = Field(0.03, ge=0)
     target_update: float = Field(0.02, gt=0, le=1)
     log_std_init: float = -1.5
+    action_limit: float = Field(TAME, gt=0, le=1)
     width: int = Field(128, ge=1)
     reward: Literal["energy", "log"] = "log"
 
