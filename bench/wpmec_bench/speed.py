@@ -1,11 +1,11 @@
 """Speed, measured beside a peer in the same run. Timings alternate, so that a busy moment hits both sides."""
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -24,18 +24,14 @@ from wpmec_oracles.problem import pose
 from wpmec_oracles.progress import progress_bar
 from wpmec_oracles.tree import chain
 
-# In a fresh process: the peak resident memory before and after one solve, in bytes.
-_MEMORY = """
-import json, re, resource, sys, wpmec_gym, wpmec_oracles
-def peak():
-    if sys.platform != "linux":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-wpmec_oracles.solve(wpmec_gym.draw_instance(seed=0, num_slots=2))
-instance = wpmec_gym.draw_instance(seed=0, num_slots=int(sys.argv[1]))
-before = peak()
-wpmec_oracles.solve(instance)
-print(json.dumps([before, peak()]))
+# In a fresh process: the peak resident memory, in bytes, after solving 10,000 slots.
+_PEAK_MEMORY = """
+import re, resource, sys, wpmec_gym, wpmec_oracles
+wpmec_oracles.solve(wpmec_gym.draw_instance(seed=0, num_slots=10_000))
+if sys.platform == "linux":  # There ru_maxrss counts the parent's memory too.
+    print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 _FIRST_USE = "import wpmec_agents, wpmec_oracles; wpmec_oracles.evaluate(wpmec_agents.Myopic(), 'paper', 1)"
 
@@ -62,6 +58,16 @@ def _seconds(function: Callable[[], Any]) -> float:
     started = time.perf_counter()
     function()
     return time.perf_counter() - started
+
+
+def _allocated(function: Callable[[], Any]) -> int:
+    """The most bytes that a call holds at once. NumPy's and Numba's arrays are both traced."""
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def _against_cvxpy() -> Iterator[Measurement]:
@@ -94,13 +100,10 @@ def _scaling() -> Iterator[Measurement]:
     ]
     short, long = np.median(times, axis=0)
     yield _at_most("1,000 slots over 100: time", long / short, "×", 16, f"{duration(long)} against {duration(short)}")
+    small, big = (_allocated(partial(solve, draw_instance("paper", 0, num_slots=n))) / 1e6 for n in (100, 1000))
+    yield _at_most("1,000 slots over 100: memory", big / small, "×", 12, f"{big:.1f} MB against {small:.1f} MB")
     if sys.platform != "win32":
-        peaks = {slots: np.array(json.loads(_python("-c", _MEMORY, str(slots)))) / 1e6 for slots in (100, 1000, 10_000)}
-        small, big = (float(np.diff(peaks[slots])[0]) for slots in (100, 1000))
-        yield _at_most(
-            "1,000 slots over 100: memory", big / max(small, 1e-3), "×", 12, f"{big:.1f} MB against {small:.1f} MB"
-        )
-        yield _at_most("10,000 slots: the process's peak memory", peaks[10_000][1], "MB", 1000)
+        yield _at_most("10,000 slots: the process's peak memory", int(_python("-c", _PEAK_MEMORY)) / 1e6, "MB", 1000)
     sizes = {"10,000 slots": (10_000, 6, 4), "50 users, 16 antennas, 100 slots": (100, 50, 16)}
     for name, (slots, users, antennas) in sizes.items():
         instance = draw_instance("paper", 0, num_slots=slots, num_users=users, num_antennas=antennas)

@@ -24,6 +24,8 @@ from wpmec_oracles.kernels.layout import (
     Shape,
 )
 
+_FIRST_PRODUCT = 0.05  # Of bits and their multipliers, over a node's cost: about that of the batteries.
+
 
 @inlined
 def incoming_backlog(problem: Problem, primal: np.ndarray, node: int) -> float:
@@ -115,11 +117,16 @@ def _pace_bits(problem: Problem, shape: Shape, primal: np.ndarray, coming: np.nd
 
 
 @kernel
-def _enough_power(problem: Problem, primal: np.ndarray, node: int) -> float:
-    """A multiple of the identity that, as the covariance, more than pays for every user's work."""
-    power = 0.0
-    for k in range(len(problem.local_cost)):
+def _enough_power(problem: Problem, primal: np.ndarray, node: int, charged: bool) -> float:
+    """A multiple of the identity that, as the covariance, more than pays for every user's work.
+
+    If ``charged``, most of the parent's battery goes towards it.
+    """
+    power, users = 0.0, len(problem.local_cost)
+    for k in range(users):
         energy = work_energy(problem, primal, node, k) - min(problem.demand[node, k], 0.0)
+        if charged:
+            energy -= 0.6 * primal[problem.parent[node], BATTERY * users + k]
         power = max(power, 1.5 * energy / cone.squared_norm(problem.channel[node, k]))
     return power
 
@@ -133,7 +140,7 @@ def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: P
     cost = 0.0
     for node in range(nodes):
         server = problem.server_cost * primal[node, SERVER] ** 3
-        cost += shape.weight[node] * (_enough_power(problem, primal, node) + server)
+        cost += shape.weight[node] * (_enough_power(problem, primal, node, False) + server)
     cost /= nodes
     if not 0.0 < cost < 1e100:
         return cost
@@ -142,14 +149,15 @@ def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: P
         powers, prices = fill(cost), beams.harvest[block, 2]
         for node in range(block * WIDTH, min(block * WIDTH + WIDTH, nodes)):
             lane, parent, left = node % WIDTH, problem.parent[node], shape.left[node]
-            power = max(_enough_power(problem, primal, node), cost / shape.weight[node])
+            charged = parent >= 0 and shape.carry > 0
+            power = max(_enough_power(problem, primal, node, charged), cost / shape.weight[node])
             powers = with_lane(powers, lane, power)
             beams.weight[block] = with_lane(beams.weight[block], lane, shape.weight[node])
             for k in range(users):
                 gain = cone.squared_norm(problem.channel[node, k])
                 cone.set_channel(cones, block, lane, k, problem.channel[node, k], 1.0)
                 battery, price[node, k] = power * gain - work_energy(problem, primal, node, k), 0.9 / (users * gain)
-                if parent >= 0 and shape.carry:  # Prices must fall with time.
+                if charged:  # Prices must fall with time.
                     battery += primal[parent, BATTERY * users + k]
                     price[node, k] = min(price[node, k], price[parent, k] * (1.0 - 1.0 / (left + shape.left[0] + 2.0)))
                     point.dual[parent, BATTERY * users + k] -= problem.branch[node] * price[node, k]
@@ -161,7 +169,7 @@ def start(problem: Problem, shape: Shape, point: Point, beams: Beams, scratch: P
                     point.dual[node, j] = (
                         price[node, j - BATTERY * users]
                         if is_battery
-                        else cost / (shape.weight[node] * primal[node, j])
+                        else _FIRST_PRODUCT * cost / (shape.weight[node] * primal[node, j])
                     )
         cone.start(cones, block, powers, prices)
     return cost
