@@ -44,7 +44,7 @@ class Statistics:
         users["downlink_gain"], users["uplink_gain"] = self.downlink_gain, self.uplink_gain
         users["mean_arrival"], users["bit_scale"] = self.arrivals, bits
         users["energy_scale"], users["forced_energy"] = typical, forced
-        users["charge_scale"] = 3 * typical + 0.25 * forced
+        users["charge_scale"] = 3 * typical + 2.5 * forced / system.num_slots
         setting = np.zeros(1, SETTING)
         setting["slot_duration"], setting["noise_energy"] = system.slot_duration, system.offload_cost(np.ones(1))
         setting["offload_rate"], setting["server_cost"] = system.offload_rate, system.server_cost
