@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 READINGS = {
     "paper": "as written",
     "drain": "no arrivals in the last slot",
-    "shared-band": "that, and 2 MHz shared by all users",
+    "shared-band": "drain, with 2 MHz in all",
 }
 # Each figure's swept field, its values and its axis label.
 FIGURES: dict[str, tuple[str, list[Any], str]] = {
