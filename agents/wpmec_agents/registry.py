@@ -1,6 +1,7 @@
 """Agents by name: the built-in ones, folders that training wrote, and users' own code."""
 
 import importlib
+import inspect
 import json
 import os
 import sys
@@ -72,6 +73,10 @@ def _import_agent(spec: str, settings: dict[str, Any]) -> Any:
             raise unknown(f"name in {module}", part, (name for name in dir(found) if not name.startswith("_")))
         found = getattr(found, part)
     if isinstance(found, type):
+        try:
+            inspect.signature(found).bind(**settings)
+        except TypeError as error:
+            raise InputError(f"the settings do not fit {spec}: {error}") from None
         return found(**settings)
     if settings:
         raise InputError(f"{spec} is not a class, so it takes no settings")
@@ -84,6 +89,11 @@ def load_agent(spec: str | os.PathLike[str], scenario: Any = "paper", **settings
     A built-in agent comes with the tuning or weights of the built-in scenario nearest to ``scenario``, which
     may also be an ``Instance``. ``settings`` override a controller's, or go to a class named by ``module:name``.
     """
+    return find_agent(spec, scenario, settings)
+
+
+def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, Any]) -> Any:
+    """``load_agent``, for settings whose keys a user wrote."""
     name = os.fspath(spec)
     built_in = isinstance(spec, str) and name in AGENTS
     if built_in and name in CONTROLLERS:
@@ -95,6 +105,8 @@ def load_agent(spec: str | os.PathLike[str], scenario: Any = "paper", **settings
         if Path(name).name != name:
             raise InputError(f"the agent's folder {name} does not exist")
         check_choice("agent", name, AGENTS)
+    if not built_in and Path(name).suffix == ".zip":
+        raise InputError(f"{name} would have to be unpickled: load it in a module of yours, and name it as module:name")
     if settings:
         raise InputError(f"{name} takes no settings, got {', '.join(settings)}")
     if built_in and name in _BASELINES:

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 
 def percent(fraction: float) -> str:
     return (
-        f"{fraction:,.2%}" if abs(fraction) < 0.1 else f"{fraction:,.1%}" if abs(fraction) < 100 else f"{fraction:,.0%}"
+        f"{fraction:z,.2%}"
+        if abs(fraction) < 0.1
+        else f"{fraction:,.1%}"
+        if abs(fraction) < 100
+        else f"{fraction:,.0%}"
     )
 
 

@@ -120,6 +120,7 @@ def test_a_policy_says_why_it_does_not_fit():
         ("support:zero_agnet", {}, "did you mean 'zero_agent'"),
         ("mpc", {"windw": 3}, "did you mean 'window'"),
         ("myopic", {"window": 3}, "takes no settings"),
+        ("wpmec_agents:Myopic", {"window": 3}, "do not fit"),
     ],
 )
 def test_a_bad_agent_is_named(spec, settings, message):

@@ -14,7 +14,7 @@ from wpmec_agents.sb3 import GapCallback, SB3VecEnv
 from wpmec_agents.training.learner import checkpoint_arrays, restore
 from wpmec_agents.training.settings import make_settings
 from wpmec_agents.training.trainer import make_learner
-from wpmec_gym import InputError, WpmecEnv, load_scenario
+from wpmec_gym import InputError, WpmecEnv, WpmecError, load_scenario
 from wpmec_oracles import evaluate
 
 SMALL = {"ppo": {"num_envs": 16, "batch_size": 64}, "sac": {"num_envs": 16}, "neural": {"batch_slots": 160}}
@@ -98,6 +98,11 @@ def test_training_resumes_and_never_overwrites(tmp_path, stop):
     assert json.loads((tmp_path / "settings.json").read_text())["command"].startswith("wpmec train ppo")
     with pytest.raises(InputError, match="finished run"):
         train("ppo", "drain", tmp_path, 100_000)
+
+
+def test_diverging_is_named(tmp_path):
+    with pytest.raises(WpmecError, match="diverged"):
+        train("ppo", "drain", tmp_path, 200, num_envs=2, batch_size=20, learning_rate=1e6)
 
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):

@@ -77,6 +77,8 @@ def test_reproduce_writes_both_figures_with_five_schemes_and_three_readings(tmp_
         (["evaluate", "myopic", "--scenario", "paper", "--seed", "-1"], "seed"),
         (["train", "ppo", "--scenario", "paper", "--out", "run", "--set", "epoch=1"], "did you mean 'epochs'"),
         (["leaderboard", "verify", "cut.npz"], "cut.npz"),
+        (["leaderboard", "run", "myopic", "--jobs", "0"], "jobs"),
+        (["evaluate", "mpc", "--scenario", "paper", "--set", "self=1"], "unknown field"),
     ],
 )
 def test_bad_input_gets_a_short_error_and_no_traceback(tmp_path, arguments, message):

@@ -7,7 +7,7 @@ import pytest
 
 from support import COMMAND, wpmec, wpmec_json, zero_agent
 from wpmec_agents import Myopic
-from wpmec_bench import run_entry, verify_entry
+from wpmec_bench import build_board, run_entry, verify_entry
 from wpmec_bench.leaderboard.entries import read_entry
 from wpmec_bench.leaderboard.standings import entry_scores
 from wpmec_gym import InputError
@@ -100,6 +100,42 @@ def test_a_score_above_the_floor_that_does_not_carry_over_is_caught(suite, tmp_p
     path = run_entry(cheat, tmp_path, scenarios=["shared-band"], decisions=True, jobs=1, suite=suite)
     assert problems(path, suite) == set()
     assert problems(path, suite, cheat) == {"fresh episodes"}
+
+
+def test_one_wasteful_episode_buys_no_tolerance(honest, suite):
+    optimum = suite.tracks["shared-band"].optimum
+
+    def pad(entry, energies):
+        entry["decisions"], energies[:] = False, optimum.tolist()
+        energies[-1] += 0.4 * optimum.sum()
+
+    assert problems(edit(honest, pad), suite, "myopic") == {"floor", "repeat", "fresh episodes"}
+
+
+def test_the_board_does_not_rank_an_entry_whose_decisions_cost_more(honest, suite):
+    edit(honest, lambda entry, energies: energies.__setitem__(3, 0.99 * energies[3]))
+    build_board(honest.parent, suite=suite)
+    assert "| – | myopic | " in (board := (honest.parent / "leaderboard.md").read_text()).split("## shared-band")[1]
+    assert "replay to another energy" in board
+
+
+def test_resuming_refuses_another_agent_of_the_same_class(suite, tmp_path):
+    class Steady:
+        def __init__(self, action, calls):
+            self.action, self.calls = action, calls
+
+        def __call__(self, observation):
+            self.calls -= 1
+            if self.calls == 0:
+                raise KeyboardInterrupt
+            return np.full(19, self.action)
+
+    options = {"scenarios": ["drain"], "episodes": 50, "jobs": 1, "suite": suite}
+    with pytest.raises(KeyboardInterrupt):
+        run_entry(Steady(0.0, 300), tmp_path, **options)
+    with pytest.raises(InputError, match="plays differently"):
+        run_entry(Steady(0.2, -1), tmp_path, **options)
+    assert len(read_entry(run_entry(Steady(0.0, -1), tmp_path, **options)).results["drain"].energies) == 50
 
 
 def test_verifying_never_loads_the_entrys_agent(honest, suite, tmp_path, monkeypatch):

@@ -1,13 +1,14 @@
 """What users stored with format version 1 still opens and means the same. Never regenerate these samples."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 from support import ROOT, near
 from wpmec_agents import load_policy
 from wpmec_bench import verify_entry
-from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.suite import Suite, load_suite
 from wpmec_oracles import evaluate
 
 STORED = ROOT / "tests/data/format-1"
@@ -22,6 +23,6 @@ def test_a_stored_policy_and_scenario_give_the_stored_report(name):
 
 def test_a_stored_entry_and_its_decisions_verify():
     whole = load_suite().tracks["drain"]
-    track = Track("drain", 1, whole.optimum[:2], whole.lower_bound[:2], whole.fingerprints[:2], whole.floor)
+    track = replace(whole, optimum=whole.optimum[:2], lower_bound=whole.lower_bound[:2])
     findings = verify_entry(STORED / "sample.entry.json", suite=Suite(1, {"drain": track}))
     assert [finding.check for finding in findings if finding.passed][-3:] == ["bound", "floor", "replay"]

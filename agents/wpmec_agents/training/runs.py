@@ -28,7 +28,7 @@ class Run:
         self.state: dict[str, np.ndarray] = {}
         if (folder / "checkpoint.npz").exists():
             file = ArrayFile(folder / "checkpoint.npz")
-            self.state = file.load(*file.names)
+            self.state = file.load(*dict.fromkeys(["curve", *file.names]))
             self.curve = [(int(steps), seconds, gap) for steps, seconds, gap in self.state["curve"].tolist()]
 
     def save(self, state: dict[str, np.ndarray], steps: int, seconds: float, gap: float) -> None:

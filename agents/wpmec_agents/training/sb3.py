@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger
 from wpmec_agents.training.learner import linear_arrays
 from wpmec_agents.training.settings import PpoSettings, SacSettings
 from wpmec_agents.training.vec_env import SB3VecEnv
-from wpmec_gym import Scenario
+from wpmec_gym import Scenario, WpmecError
 from wpmec_gym.errors import check_integer
 from wpmec_oracles import evaluate
 
@@ -70,7 +70,12 @@ class Sb3Learner:
         return self.model.num_timesteps
 
     def learn(self, until: int, update: Callable[[int], None]) -> None:
-        self.model.learn(until - self.steps, _Ticker(update), log_interval=None, reset_num_timesteps=False)
+        try:
+            self.model.learn(until - self.steps, _Ticker(update), log_interval=None, reset_num_timesteps=False)
+        except ValueError as error:
+            if "constraint" not in str(error) and "NaN" not in str(error):  # torch's and the environment's words
+                raise
+            raise WpmecError(f"training diverged at step {self.steps:,}: lower learning_rate or log_std_init") from None
 
     def policy_arrays(self) -> dict[str, np.ndarray]:
         policy = self.model.policy

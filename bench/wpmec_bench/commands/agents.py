@@ -16,11 +16,11 @@ def _load(agent: str, scenario: str | None, instance: Path | None, overrides: li
     """The agent, and the scenario or instance that it is to play."""
     if (scenario is None) == (instance is None):
         raise typer.BadParameter("give exactly one of them", param_hint="--scenario or --instance")
-    import wpmec_agents
     import wpmec_gym
+    from wpmec_agents.registry import find_agent
 
     subject = wpmec_gym.load_instance(instance) if instance else wpmec_gym.load_scenario(scenario or "")
-    return wpmec_agents.load_agent(agent, subject, **shared.parse_overrides(overrides)), subject
+    return find_agent(agent, subject, shared.parse_overrides(overrides)), subject
 
 
 def demo(

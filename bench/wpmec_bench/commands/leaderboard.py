@@ -79,25 +79,30 @@ def verify(
     if not entries and not out:
         raise typer.BadParameter("name an entry, or a folder of them", param_hint="ENTRIES")
     from wpmec_bench.leaderboard.entries import find_entries
-    from wpmec_bench.leaderboard.verification import verify_entry
+    from wpmec_bench.leaderboard.verification import Finding, verify_entry
+    from wpmec_gym import InputError
 
     paths = find_entries([*(entries or ()), *([out] if out else ())])
     with shared.clean_stdout():
-        results = {
-            str(path): verify_entry(
-                path, agent, episodes=episodes, seed=seed, jobs=jobs, cluster=cluster, progress=True
-            )
-            for path in paths
-        }
+        results = {}
+        for path in paths:
+            try:
+                results[str(path)] = verify_entry(
+                    path, agent, episodes=episodes, seed=seed, jobs=jobs, cluster=cluster, progress=True
+                )
+            except InputError as error:
+                if len(paths) == 1:
+                    raise
+                results[str(path)] = [Finding("the file", "readable", False, str(error))]
     passed = all(finding.passed for findings in results.values() for finding in findings)
     data = {"ok": passed, "entries": {path: [*map(asdict, findings)] for path, findings in results.items()}}
     rows = []
-    for path, findings in results.items():
+    for name, findings in results.items():
         checks = ", ".join(
             dict.fromkeys(f.check for f in findings if all(g.passed for g in findings if g.check == f.check))
         )
-        rows += [(Path(path).name, f"PROBLEM on {f.scenario}: {f.message}") for f in findings if not f.passed]
-        rows += [(Path(path).name, f"passed: {checks}")] if checks else []
+        rows += [(Path(name).name, f"PROBLEM on {f.scenario}: {f.message}") for f in findings if not f.passed]
+        rows += [(Path(name).name, f"passed: {checks}")] if checks else []
     show(as_json, data, "No problem was found" if passed else "Problems were found", rows)
     raise typer.Exit(not passed)
 

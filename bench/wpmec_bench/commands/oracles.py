@@ -87,4 +87,5 @@ def floor(
     )
     rows = [("Floor (95% interval)", with_interval(result.floor, result.floor_ci)), ("Trees", str(result.trees))]
     rows.append(("Branching", " ".join(map(str, result.branching))))
-    show(as_json, asdict(result), f"The causal floor of {scenario}", rows)
+    note = "With fewer than 20 trees the interval is too narrow." if result.trees < 20 else ""
+    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note)

@@ -51,6 +51,8 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Iterable[An
         return
     if path.suffix.lower() not in suffixes:
         raise typer.BadParameter(f"{path} must end in {' or '.join(suffixes)}", param_hint="--out")
+    if path.name.endswith(".entry.json"):
+        raise typer.BadParameter(f"{path} is named like a leaderboard entry", param_hint="--out")
     if path.is_dir():
         raise typer.BadParameter(f"{path} is a folder", param_hint="--out")
     if any(given and Path(given).resolve() == path.resolve() for given in inputs):

@@ -7,7 +7,7 @@ from pathlib import Path
 from wpmec_bench.leaderboard.entries import SUFFIX, find_entries, read_entry
 from wpmec_bench.leaderboard.exports import EXPORTS, OVERALL
 from wpmec_bench.leaderboard.page import as_page
-from wpmec_bench.leaderboard.standings import Score, entry_scores, overall_score, rank
+from wpmec_bench.leaderboard.standings import Score, overall_score, rank, replayed_scores
 from wpmec_bench.leaderboard.suite import DATA, Suite, load_suite
 from wpmec_gym.files.atomic import PathLike, write_text
 
@@ -21,9 +21,10 @@ def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite
     paths = find_entries([*([] if suite else [DATA]), *sorted(Path(out).glob(f"*{SUFFIX}")), *entries])
     suite = suite or load_suite()
     scores: dict[str, dict[str, Score]] = {}
-    for entry in map(read_entry, paths):
+    for path in paths:
+        entry = read_entry(path)
         names = (f"{entry.name} ({number})" if number > 1 else entry.name for number in count(1))
-        scores[next(name for name in names if name not in scores)] = entry_scores(entry, suite)
+        scores[next(name for name in names if name not in scores)] = replayed_scores(path, entry, suite)
     tables = {OVERALL: rank({name: overall_score(own, suite) for name, own in scores.items()})}
     for scenario in suite.tracks:
         tables[scenario] = rank({name: own[scenario] for name, own in scores.items() if scenario in own})

@@ -54,7 +54,7 @@ class Entry(Settings):
 
 
 def decisions_path(entry: Path) -> Path:
-    return entry.with_name(entry.name.removesuffix(".json").removesuffix(".entry") + ".decisions.npz")
+    return entry.with_name(entry.name.removesuffix(SUFFIX) + ".decisions.npz")
 
 
 def read_entry(path: PathLike) -> Entry:

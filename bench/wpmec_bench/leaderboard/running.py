@@ -26,6 +26,7 @@ from wpmec_gym.files.atomic import PathLike, write_text
 from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.documents import read_document
 from wpmec_gym.files.workspace import command_line, locked
+from wpmec_gym.validation import Settings
 from wpmec_oracles.evaluation import chunks
 from wpmec_oracles.parallel import parallel_map
 
@@ -69,6 +70,17 @@ def _play_part(contestant: Contestant, track: Track, keep_decisions: bool, indic
     return run_trials(contestant, track.scenario, indices, track.instances(indices), keep_decisions)
 
 
+def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Path) -> None:
+    """Play a stored episode again, as no hash covers an object or the files that a module loads.
+
+    An agent with randomness of its own cannot be recognised, and passes.
+    """
+    first, second = run_trials(contestant, track.scenario, [index] * 2, track.instances([index] * 2))["energy"]
+    same = partial(np.isclose, rtol=1e-4, atol=0, equal_nan=True)
+    if same(first, second) and not same(first, ArrayFile(file).load("energy")["energy"][0]):
+        raise InputError(f"{file.parent} holds an unfinished run of an agent that plays differently: delete it")
+
+
 def _play_track(
     contestant: Contestant, track: Track, count: int, keep_decisions: bool, journal: Path, *where: Any
 ) -> dict:
@@ -77,6 +89,8 @@ def _play_track(
         for part in chunks(range(count), load_scenario(track.scenario).num_slots)
     }
     missing = [part for part, file in files.items() if not file.exists()]
+    if stored := next((part for part in files if part not in missing), None):
+        _check_same_agent(contestant, track, stored.start, files[stored])
     results = parallel_map(partial(_play_part, contestant, track, keep_decisions), missing, *where)
     for result, part in zip(results, missing, strict=True):
         write_arrays(files[part], result)
@@ -122,6 +136,10 @@ def run_entry(
         Contestant(agent, settings or {}),
         check_integer("episodes", 10**9 if episodes is None else episodes, 1),
     )
+    if jobs not in (None, -1):
+        check_integer("jobs", jobs, 1)
+    if settings and not isinstance(agent, str):
+        raise InputError("settings go with an agent's name: an object would ignore them")
     for scenario in chosen:
         check_choice("scenario", scenario, suite.tracks)
         contestant.load(scenario)
@@ -129,7 +147,7 @@ def run_entry(
         "suite_version": suite.version,
         "name": Path(label).name or label if name is None else name,
         "agent": label,
-        "settings": contestant.settings,
+        "settings": agent.model_dump(mode="json") if isinstance(agent, Settings) else contestant.settings,
         "command": command_line(),
         "versions": {"python": platform.python_version()}
         | {key: version(key) for key in ("wpmec-gym", "numpy", "numba")},
@@ -143,7 +161,8 @@ def run_entry(
     if path.exists():
         raise InputError(f"{path} exists, and an entry is never overwritten: choose another name or folder")
     identity = {key: facts[key] for key in ("suite_version", "agent", "settings", "decisions", "versions")}
-    with _journal(path, identity | {"number of episodes": most, "version of the agent": _digest(agent)}) as journal:
+    identity |= {"number of episodes": most, "choice of scenarios": chosen, "version of the agent": _digest(agent)}
+    with _journal(path, identity) as journal:
         played = {}
         for scenario in chosen:
             track, where = suite.tracks[scenario], (jobs, cluster, scenario if progress else None)

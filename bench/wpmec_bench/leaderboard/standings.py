@@ -1,7 +1,7 @@
 """From entries to scores, ranks and ties."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from wpmec_bench.formats import with_interval
 from wpmec_bench.leaderboard.entries import Entry, Result, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
-from wpmec_bench.leaderboard.verification import check_coverage, check_result
+from wpmec_bench.leaderboard.verification import check_coverage, check_result, replay
 from wpmec_gym import InputError
+from wpmec_gym.files.storage import naming
 from wpmec_oracles import gaps
 
 
@@ -35,7 +36,8 @@ class Score:
         return with_interval(self.gap, self.interval) + (f", but {self.problem}" if self.problem else "")
 
     def summary(self) -> dict[str, Any]:
-        return {"gap": self.gap, "gap_ci": self.interval, "decision_time": self.decision_time, "problem": self.problem}
+        names = "gap", "decision_time", "problem", "first_failure"
+        return {name: getattr(self, name) for name in names} | {"gap_ci": self.interval}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,19 @@ def _score(result: Result, track: Track) -> Score:
 def entry_scores(entry: Entry, suite: Suite) -> dict[str, Score]:
     coverage = check_coverage(entry, suite)
     if not coverage.passed:
-        raise InputError(f"{entry.name}: {coverage.message}")
+        raise InputError(coverage.message)
     return {name: _score(entry.results[name], track) for name, track in suite.tracks.items() if name in entry.results}
+
+
+def replayed_scores(path: Path, entry: Entry, suite: Suite) -> dict[str, Score]:
+    """An entry's scores, with a problem also where attached decisions do not cost what it claims."""
+    with naming(path):
+        scores = entry_scores(entry, suite)
+    for name, score in scores.items():
+        if entry.decisions and not score.problem:
+            finding = replay(path, entry.results[name], suite.tracks[name])
+            scores[name] = score if finding.passed else replace(score, problem=finding.message)
+    return scores
 
 
 def read_scores(path: Path) -> dict[str, Score]:

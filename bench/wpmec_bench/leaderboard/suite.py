@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from wpmec_agents import load_agent
 from wpmec_gym import Instance, WpmecError, load_scenario
 from wpmec_gym.files.atomic import write_text
 from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.documents import read_document
 from wpmec_gym.sources import ScenarioSource, draw_from
-from wpmec_oracles import Floor, solve
+from wpmec_oracles import Floor, evaluate, solve
 from wpmec_oracles.streams import stream
 
 DATA = Path(__file__).parent / "data"
@@ -35,6 +36,7 @@ class Track:
     lower_bound: np.ndarray  # J: (episodes,)
     fingerprints: np.ndarray  # (episodes, 5)
     floor: Floor
+    scatter: float  # a near-optimal policy's log of energy over optimum varies by this over √episodes
 
     def instances(self, indices: Iterable[int]) -> Iterator[Instance]:
         """The test episodes, drawn anew and checked against their fingerprints."""
@@ -67,6 +69,11 @@ def fingerprint(instance: Instance) -> np.ndarray:
     return np.array(sums)
 
 
+def _scatter(scenario: str) -> float:
+    report = evaluate(load_agent("neural", scenario), scenario, 1000, split="validation")
+    return float(np.std(report.energies / report.energy - report.optimal_energies / report.optimal_energy))
+
+
 def make_suite(version: int, episodes: Mapping[str, int], floors: Mapping[str, Floor]) -> Suite:
     """Draw and solve a suite's episodes."""
     tracks = {}
@@ -78,7 +85,7 @@ def make_suite(version: int, episodes: Mapping[str, int], floors: Mapping[str, F
             solution = solve(instance)
             rows.append([solution.energy, solution.lower_bound, *fingerprint(instance)])
         table = np.array(rows)
-        tracks[name] = Track(name, version, table[:, 0], table[:, 1], table[:, 2:], floors[name])
+        tracks[name] = Track(name, version, table[:, 0], table[:, 1], table[:, 2:], floors[name], _scatter(name))
     return Suite(version, tracks)
 
 
@@ -89,7 +96,8 @@ def save_suite(suite: Suite, folder: Path = DATA) -> None:
     arrays = {f"{name}.{key}": getattr(track, key) for name, track in suite.tracks.items() for key in _ARRAYS}
     write_arrays(folder / f"suite-v{suite.version}.npz", arrays | {"format_version": FORMAT_VERSION})
     tracks = {
-        name: {"episodes": len(track.optimum), "floor": asdict(track.floor)} for name, track in suite.tracks.items()
+        name: {"episodes": len(track.optimum), "scatter": track.scatter, "floor": asdict(track.floor)}
+        for name, track in suite.tracks.items()
     }
     document = {"format_version": FORMAT_VERSION, "numpy": np.__version__, "scenarios": tracks}
     write_text(folder / f"suite-v{suite.version}.json", json.dumps(document, indent=1) + "\n")
@@ -104,5 +112,7 @@ def load_suite(version: int = 1, folder: Path = DATA) -> Suite:
     tracks = {}
     for name, track in document["scenarios"].items():
         optimum, lower_bound, fingerprints = file.load(*(f"{name}.{key}" for key in _ARRAYS)).values()
-        tracks[name] = Track(name, version, optimum, lower_bound, fingerprints, Floor(**track["floor"]))
+        tracks[name] = Track(
+            name, version, optimum, lower_bound, fingerprints, Floor(**track["floor"]), track["scatter"]
+        )
     return Suite(version, tracks)

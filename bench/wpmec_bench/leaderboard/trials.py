@@ -2,14 +2,14 @@
 
 import random
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from wpmec_agents import load_agent
+from wpmec_agents.registry import find_agent
 from wpmec_gym import Instance
 from wpmec_oracles.playing import make_env, play, schedule_actions
 from wpmec_oracles.streams import stream
@@ -23,7 +23,7 @@ class Contestant:
     settings: dict[str, Any]
 
     def load(self, scenario: str) -> Any:
-        return load_agent(self.agent, scenario, **self.settings) if isinstance(self.agent, str) else self.agent
+        return find_agent(self.agent, scenario, self.settings) if isinstance(self.agent, str) else self.agent
 
 
 @contextmanager
@@ -45,7 +45,11 @@ def _seeded_globals(seed: int) -> Iterator[None]:
 
 
 def run_trials(
-    contestant: Contestant, scenario: str, indices: range, instances: Iterable[Instance], keep_decisions: bool = False
+    contestant: Contestant,
+    scenario: str,
+    indices: Sequence[int],
+    instances: Iterable[Instance],
+    keep_decisions: bool = False,
 ) -> dict[str, np.ndarray]:
     """Each episode's ``energy`` (NaN if the agent failed), ``seconds`` a slot, ``error`` and ``decisions``.
 

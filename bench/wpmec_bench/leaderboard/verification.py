@@ -45,11 +45,18 @@ def _log_ratios(energy: np.ndarray, optimum: np.ndarray) -> tuple[float, float]:
     return float(np.log(energy.sum() / optimum.sum())), float(np.log(gaps.resampled_ratios(energy, optimum)).std())
 
 
+def _mean_log(energy: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
+    """The mean logarithm of the episodes' ratios, and its standard error. A few huge energies barely move either."""
+    with np.errstate(all="ignore"):
+        logs = np.log(energy / reference)
+        return float(logs.mean()), float(logs.std() / np.sqrt(len(logs)))
+
+
 def check_result(result: Result, track: Track) -> Iterator[Finding]:
     """The checks that need only the numbers. Each runs only if those before it passed."""
     finding, energy, count = partial(Finding, track.scenario), np.array(result.energies, float), len(track.optimum)
     if len(energy) != count:
-        yield finding("complete", False, f"incomplete: it has {len(energy):,} episodes, and the suite {count:,}")
+        yield finding("complete", False, f"incomplete: it has {len(energy):,} of {count:,} episodes")
         return
     failed = int(np.isnan(energy).sum())
     yield finding("complete", not failed, f"the agent failed on {failed:,} of {count:,} episodes")
@@ -63,6 +70,7 @@ def check_result(result: Result, track: Track) -> Iterator[Finding]:
     if len(below):
         return
     (ratio, error), (low, high) = _log_ratios(energy, track.optimum), np.log1p(track.floor.floor_ci)
+    error = min(error, 1.25 * track.scatter / np.sqrt(count))  # Or one wasteful episode would buy any tolerance.
     saw_future = np.log1p(track.floor.floor) - ratio > _SIGMAS * np.hypot(error, (high - low) / 3.92)
     verdict = (
         "is significantly under the floor of {}, so the agent saw the future" if saw_future else "fits the floor of {}"
@@ -72,7 +80,7 @@ def check_result(result: Result, track: Track) -> Iterator[Finding]:
     )
 
 
-def _replay(path: Path, result: Result, track: Track) -> Finding:
+def replay(path: Path, result: Result, track: Track) -> Finding:
     finding, claimed = partial(Finding, track.scenario, "replay"), np.array(result.energies, float)
     env, replayed = WpmecEnv(track.scenario, action_mode="physical"), np.zeros(len(claimed))
     system = env.statistics.system
@@ -111,14 +119,14 @@ def _rerun(
 ) -> Iterator[Finding]:
     """The same episodes catch invented numbers, and fresh ones an agent that knows the suite by heart."""
     finding, claimed = partial(Finding, track.scenario), np.array(result.energies, float)
-    some = range(min(_REPEATED_EPISODES, count, len(claimed)))
+    some = np.random.default_rng(seed).permutation(len(claimed))[: min(_REPEATED_EPISODES, count)].tolist()
     again = run_trials(contestant, track.scenario, some, track.instances(some))["energy"]
-    ratio, error = _log_ratios(again, claimed[some])
+    ratio, error = _mean_log(again, claimed[some])
     outcome = "fails" if np.isnan(ratio) else f"spends {percent(np.expm1(ratio))} more than claimed"
     yield finding(
         "repeat",
         bool(ratio <= 1e-3 + _SIGMAS * error),
-        f"on the suite's first {len(some)} episodes the agent {outcome}",
+        f"on {len(some)} of the suite's episodes the agent {outcome}",
     )
 
     parts = chunks(range(count), load_scenario(track.scenario).num_slots)
@@ -129,7 +137,12 @@ def _rerun(
     outcome = (
         "fails" if np.isnan(fresh) else f"has a gap of {percent(np.expm1(fresh))}, against {percent(np.expm1(suite))}"
     )
-    carries_over = bool(fresh - suite <= _SIGMAS * np.hypot(fresh_error, suite_error))
+    suite_error = min(suite_error, fresh_error * np.sqrt(count / len(claimed)))
+    (fresh_log, first), (suite_log, second) = _mean_log(energy, optimum), _mean_log(claimed, track.optimum)
+    carries_over = bool(
+        fresh - suite <= _SIGMAS * np.hypot(fresh_error, suite_error)
+        and fresh_log - suite_log <= _SIGMAS * np.hypot(first, second)
+    )
     verdict = "" if carries_over else ": the score does not carry over"
     yield finding(
         "fresh episodes", carries_over, f"on {count:,} fresh episodes (seed {seed}) the agent {outcome}{verdict}"
@@ -158,14 +171,14 @@ def verify_entry(
 ) -> list[Finding]:
     """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded."""
     suite, entry = suite or load_suite(), read_entry(path)
-    seed = secrets.randbits(62) if seed is None else seed
+    seed = secrets.randbits(62) if seed is None else check_integer("seed", seed, 0)
     findings = [check_coverage(entry, suite)]
     for name, result in entry.results.items() if findings[0].passed else ():
         track = suite.tracks[name]
         checks = list(check_result(result, track))
         findings += checks
         if checks[0].passed and entry.decisions:
-            findings.append(_replay(Path(path), result, track))
+            findings.append(replay(Path(path), result, track))
         if checks[0].passed and agent is not None:
             count = check_integer("episodes", len(track.optimum) if episodes is None else episodes, 20, 10**6)
             where = jobs, cluster, f"Rerunning {name}" if progress else None
