@@ -32,6 +32,14 @@ def check_size(nodes: int, users: int, antennas: int) -> None:
         )
 
 
+def _keep_heap(problem: Problem) -> None:
+    """Free one untouched block, after which glibc keeps twice its size for reuse.
+
+    Otherwise a long solve's arrays go back to the system, and the next solve spends 6% of its time faulting them in.
+    """
+    np.empty(min(working_bytes(*problem.channel.shape) // 2, 30 * 2**20), np.uint8)
+
+
 def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:
     """Aim for ``margin`` times the tolerance, and accept the tolerance."""
     negligible = 0.0
@@ -39,6 +47,7 @@ def solve_fast(system: System, problem: Problem, tolerance: float, margin: float
         worth = np.maximum(-problem.demand[0], 0) / (np.abs(problem.channel[0]) ** 2).sum(axis=1)
         negligible = 1e-6 * float(worth.sum())
     best = None
+    _keep_heap(problem)
     for retries, (slack, *attempt) in enumerate(_ATTEMPTS):
         answer = empty_answer(problem)
         tuning = Tuning(min(slack * max(margin * tolerance, 1e-11), tolerance), negligible, *attempt)  # type: ignore[arg-type]
