@@ -22,7 +22,7 @@ def run_demo(steps: int, episodes: int) -> tuple[dict[str, Report], str]:
     else:
         with tempfile.TemporaryDirectory() as folder:
             train("ppo", _SCENARIO, folder, steps, progress=True)
-            agents["ppo (trained just now)"] = load_policy(folder)
+            agents["ppo (just trained)"] = load_policy(folder)
         note = f"Train for longer: wpmec train ppo --scenario {_SCENARIO} --out runs/ppo"
     reports = {name: evaluate(agent, _SCENARIO, episodes, progress=True) for name, agent in agents.items()}
     return dict(sorted(reports.items(), key=lambda item: -item[1].gap)), note

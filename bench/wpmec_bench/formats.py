@@ -4,13 +4,9 @@ from collections.abc import Sequence
 
 
 def percent(fraction: float) -> str:
-    return (
-        f"{fraction:z,.2%}"
-        if abs(fraction) < 0.1
-        else f"{fraction:,.1%}"
-        if abs(fraction) < 100
-        else f"{fraction:,.0%}"
-    )
+    if abs(fraction) >= 1e4:
+        return f"{100 * fraction:.1e}%".replace("e+0", "e").replace("e+", "e")
+    return f"{fraction:z,.{2 if abs(fraction) < 0.1 else 1 if abs(fraction) < 100 else 0}%}"
 
 
 def with_interval(fraction: float, interval: Sequence[float]) -> str:
@@ -18,7 +14,7 @@ def with_interval(fraction: float, interval: Sequence[float]) -> str:
 
 
 def joules(energy: float) -> str:
-    return f"{energy:,.0f} J" if 1e5 <= energy < 1e12 else f"{energy:,.6g} J"
+    return f"{energy:,.0f} J" if 1e5 <= energy < 1e9 else f"{energy:,.6g} J"
 
 
 def duration(seconds: float) -> str:

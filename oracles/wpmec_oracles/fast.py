@@ -11,9 +11,9 @@ from wpmec_oracles.solution import Solution, SolverError, uncertified
 MAX_BYTES = 4 * 2**30
 # The first try, then two more cautious ones: the goal's multiple, and the rest of the kernel's tuning.
 _ATTEMPTS = [
-    (1, 200, 0.99, 2.0, 1e-4, 1.0, 0.3, 2),
-    (10, 500, 0.9, 1.0, 0.1, 0.0, 1.0, 4),
-    (50, 1500, 0.7, 0.5, 0.4, 0.0, 1.0, 6),
+    (1, 200, 0.99, 2.0, 1e-4, 1.0, True, 2),
+    (10, 500, 0.9, 1.0, 0.1, 0.0, False, 4),
+    (50, 1500, 0.7, 0.5, 0.4, 0.0, False, 6),
 ]
 
 

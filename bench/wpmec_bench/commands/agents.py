@@ -39,7 +39,7 @@ def demo(
     any_report = next(iter(reports.values()))
     if any_report.floor:
         rows.append(("causal floor", "", with_interval(any_report.floor.floor, any_report.floor.floor_ci), ""))
-    rows.append(("oracle (sees the future)", joules(any_report.optimal_energy), "0%", ""))
+    rows.append(("oracle", joules(any_report.optimal_energy), "0%", ""))
     data = {"agents": {name: report.summary() for name, report in reports.items()}}
     show(
         as_json,

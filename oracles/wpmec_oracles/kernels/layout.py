@@ -77,7 +77,7 @@ class Tuning(NamedTuple):
     max_exponent_rise: float
     least_centring: float
     correction: float  # the weight of Mehrotra's second-order term
-    bold_after: float  # a step longer than this shows a well-centred point
+    bold: bool  # aim far even where the predictor is blocked: quicker, but about 1 setting in 500 stalls
     refinements: int  # of the Newton step, once the gap is small
 
 

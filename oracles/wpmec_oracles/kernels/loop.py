@@ -47,7 +47,7 @@ def solve(problem: Problem, tuning: Tuning, answer: Answer, scratch: np.ndarray)
             if giving_up or energy - bound <= tuning.goal * (energy + tuning.negligible):
                 return energy, bound, iteration
         riccati.factor(problem, shape, model, beams, sweep)
-        target = _predict(problem, shape, tuning, now, length > tuning.bold_after, point, beams, model, sweep, step)
+        target = _predict(problem, shape, tuning, now, point, beams, model, sweep, step)
         length = _correct(problem, shape, tuning, now, target, point, beams, model, sweep, step, trial, trial_model)
         if length > 0.0:
             steps.move_beams(beams, length)
@@ -73,7 +73,6 @@ def _predict(
     shape: Shape,
     tuning: Tuning,
     now: Progress,
-    bold: bool,
     point: Point,
     beams: Beams,
     model: Model,
@@ -85,14 +84,14 @@ def _predict(
     The gap never runs far ahead of the residuals, nor far below the goal. There the steps only centre,
     which removes the residuals that keep a schedule from being certified.
 
-    On a long horizon one node often blocks the predictor. A ``bold`` aim does not let it hold back the rest.
+    On a long horizon one node often blocks the predictor. A bold aim does not let it hold back the rest.
     """
     steps.aim(shape, point, model, beams, step, 0.0, 0.0)
     riccati.solve(problem, shape, model, sweep, step)
     rate, cross, _ = steps.complete(shape, point, beams, step, False)
     length = 1.0 / max(rate, 1.0)
     left = min(1.0 - length + length**2 * cross / now.gap, 1.0)
-    centring = max(min(left**3, 0.3) if bold else left**2, tuning.least_centring)
+    centring = max(min(left**3, 0.3) if tuning.bold else left**2, tuning.least_centring)
     return max(max(centring * now.gap, min(0.2 * now.worth, 0.5 * now.gap)), 0.3 * now.goal)
 
 
