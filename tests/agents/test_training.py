@@ -17,7 +17,7 @@ from wpmec_agents.training.trainer import make_learner
 from wpmec_gym import InputError, WpmecEnv, WpmecError, load_scenario
 from wpmec_oracles import evaluate
 
-SMALL = {"ppo": {"num_envs": 16, "batch_size": 64}, "sac": {"num_envs": 16}, "neural": {"batch_slots": 160}}
+SMALL = {"ppo": {"num_envs": 16, "batch_size": 80}, "sac": {"num_envs": 16}, "neural": {"batch_slots": 160}}
 
 
 def learner(algorithm, seed=0):

@@ -39,7 +39,7 @@ def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(tmp_
 
 def test_the_demo_puts_a_trained_agent_beside_the_baselines():
     output = wpmec("demo", "--steps", 5000, "--episodes", 5).stdout
-    assert all(name in output for name in ("ppo (trained", "myopic", "random", "oracle", "causal floor"))
+    assert all(name in output for name in ("ppo (just trained)", "myopic", "random", "oracle", "causal floor"))
 
 
 def test_floor_prints_its_interval():

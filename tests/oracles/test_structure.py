@@ -31,7 +31,15 @@ def test_the_bits_equal_the_closed_forms_at_the_optimal_prices(solved):
     assert schedule.local_bits == near(np.sqrt(TAU**2 * prices.task / (3 * prices.energy * LOCAL)), 1e-2)  # (20)
     margin = (prices.task[:-1] - prices.server[1:, None]) * band * instance.uplink_gain[:-1]
     offload = TAU * band * np.log2(np.maximum(margin / (prices.energy[:-1] * NOISE * np.log(2)), 1))  # (21)
-    assert np.abs(schedule.offload_bits[:-1] - offload).max() < 5e-3 * instance.arrivals.max()
+    # Where a user's energy is nearly free, (18) is flat, and a certificate pins down its value but not its bits.
+    priced = prices.energy[:-1] > 0.01 * prices.energy.max()
+    assert np.abs(schedule.offload_bits[:-1] - offload)[priced].max() < 1e-3 * instance.arrivals.max()
+
+    def subproblem(bits):  # (18), in joules
+        sending = prices.energy[:-1] * TAU * NOISE * (2 ** (bits / (TAU * band)) - 1)
+        return ((sending - margin / band * bits) / instance.uplink_gain[:-1]).sum()
+
+    assert abs(subproblem(schedule.offload_bits[:-1]) - subproblem(offload)) < 1e-9 * solution.energy
 
 
 def test_each_covariance_lies_in_the_null_space_of_lemma_2(solved):
