@@ -18,6 +18,11 @@ _WORTH_PROCESSES = 4.0  # Seconds of work below which starting processes costs m
 _CLUSTER_PATIENCE = 60.0  # Seconds to wait while a cluster has no worker.
 
 
+def check_jobs(jobs: int | None) -> None:
+    if jobs not in (None, -1):
+        check_integer("jobs", jobs, 1)
+
+
 def parallel_map(
     function: Callable[[Item], Result],
     items: Sequence[Item],
@@ -33,8 +38,7 @@ def parallel_map(
     ``jobs`` of None or -1 means every core. ``threads`` suits functions that release the GIL.
     Up to ``batch`` items make one task.
     """
-    if jobs is not None and jobs != -1:
-        check_integer("jobs", jobs, 1)
+    check_jobs(jobs)
     size = max(min(batch, len(items) // 32), 1)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     task = partial(_map_batch, function)

@@ -28,7 +28,7 @@ from wpmec_gym.files.documents import read_document
 from wpmec_gym.files.workspace import command_line, locked
 from wpmec_gym.validation import Settings
 from wpmec_oracles.evaluation import chunks
-from wpmec_oracles.parallel import parallel_map
+from wpmec_oracles.parallel import check_jobs, parallel_map
 
 _FAILURES_KEPT = 10
 _PARTS = ("energy", "seconds", "error", "decisions")
@@ -136,8 +136,7 @@ def run_entry(
         Contestant(agent, settings or {}),
         check_integer("episodes", 10**9 if episodes is None else episodes, 1),
     )
-    if jobs not in (None, -1):
-        check_integer("jobs", jobs, 1)
+    check_jobs(jobs)  # Before the journal exists.
     if settings and not isinstance(agent, str):
         raise InputError("settings go with an agent's name: an object would ignore them")
     for scenario in chosen:
