@@ -16,7 +16,8 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on thi
 Agent = Annotated[
     str,
     typer.Argument(
-        help="random, myopic, lyapunov, mpc, tree-mpc, ppo, sac, neural, a folder that train wrote, or module:name.",
+        help="zero, random, myopic, lyapunov, mpc, tree-mpc, ppo-v1, sac-v1, td3-v1, neural, ppo, sac, "
+        "a folder that train wrote, or module:name.",
         show_default=False,
     ),
 ]
