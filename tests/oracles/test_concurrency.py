@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -6,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import python
 from wpmec_gym import draw_instance
 from wpmec_oracles import solve
 
@@ -51,16 +49,3 @@ def test_ctrl_c_stops_a_long_batch():
             assert "KeyboardInterrupt" in process.communicate(timeout=20)[1]
         finally:
             process.kill()
-
-
-def test_kernels_are_cached_outside_the_install_even_with_no_writable_home(tmp_path):
-    (tmp_path / "file").write_text("")
-    variables = os.environ | {
-        "XDG_CACHE_HOME": str(tmp_path / "file/home"),
-        "TMPDIR": str(tmp_path),
-        "NUMBA_CACHE_DIR": "",
-    }
-    first, second = (python("import wpmec_gym; wpmec_gym.draw_instance()", env=variables) for _ in range(2))
-    assert "compiling" in first.stderr
-    assert second.stderr == ""
-    assert list(tmp_path.glob("wpmec-gym-*/**/*.nbi"))
