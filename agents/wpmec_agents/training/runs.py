@@ -48,13 +48,16 @@ def _describe(folder: Path, description: dict[str, Any]) -> None:
 
 
 def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
-    if not (folder / "settings.json").exists():
-        if any(path.name != LOCK and ".partial" not in path.name for path in folder.iterdir()):
+    names = {path.name for path in folder.iterdir() if path.name != LOCK and ".partial" not in path.name}
+    if "settings.json" not in names:
+        if names:
             raise InputError(f"{folder} is not empty, and training never overwrites: choose another folder")
         return
     stored = read_document(folder / "settings.json", FORMAT_VERSION)
     if stored.get("finished"):
         raise InputError(f"{folder} already holds a finished run, and training never overwrites: choose another folder")
+    if names == {"settings.json"} and stored.get("finished") is False:
+        return  # The run never reached a checkpoint, so a corrected command loses nothing.
     for key in _IDENTITY:
         before, now = stored.get(key), description[key]
         if isinstance(before, dict):  # A field that a later release added has no stored value to differ from.
@@ -67,7 +70,7 @@ def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
 
 @contextmanager
 def open_run(folder: Path, description: dict[str, Any]) -> Iterator[Run]:
-    """Claim an empty folder, or one whose unfinished run has this very description."""
+    """Claim a folder that holds no training yet, or one whose unfinished run has this very description."""
     if folder.is_dir():
         _check_resumable(folder, description)  # Before the lock, so that a refused folder is not touched.
     with locked(folder):
