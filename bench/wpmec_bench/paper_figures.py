@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wpmec_gym import InputError, load_scenario
+from wpmec_gym import load_scenario
 from wpmec_gym.errors import check_integer
-from wpmec_gym.files.atomic import PathLike, atomic_path
+from wpmec_gym.files.atomic import PathLike, atomic_path, check_writable, check_writable_folder
 from wpmec_gym.sources import ScenarioSource, draw_from
 from wpmec_oracles import SCHEMES, SolverError, gaps, solve
 from wpmec_oracles.parallel import parallel_map
@@ -97,9 +97,13 @@ def _draw(points: list[Point], label: str, unit: float) -> Figure:
     return figure
 
 
+def _files(folder: Path, name: str) -> list[Path]:
+    return [folder / f"{name}.{suffix}" for suffix in ("csv", "png", "pdf")]
+
+
 def _write(folder: Path, name: str, points: list[Point]) -> list[Path]:
     field, _, label = FIGURES[name]
-    files = [folder / f"{name}.{suffix}" for suffix in ("csv", "png", "pdf")]
+    files = _files(folder, name)
     with atomic_path(files[0]) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow([field if column.name == "x" else column.name for column in fields(Point)] + ["format_version"])
@@ -125,9 +129,11 @@ def reproduce(
 ) -> list[Path]:
     """Write ``fig2`` and ``fig3`` into the folder ``out``, each as CSV, PNG and PDF."""
     draws, folder, files = range(check_integer("episodes", episodes, 1, 100_000)), Path(out), []
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out is {folder}, which is not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    check_integer("seed", seed, 0)
+    check_writable_folder(folder)
+    for name in FIGURES:
+        for file in _files(folder, name):
+            check_writable(file)
     chunks = [draws[start : start + _CHUNK] for start in range(0, episodes, _CHUNK)]
     for name, (field, values, _) in FIGURES.items():
         settings = [(reading, value) for reading in READINGS for value in values]

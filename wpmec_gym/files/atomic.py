@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +28,32 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror or error}") from error
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any work, a file that ``atomic_path`` could not write. A trial write leaves nothing behind."""
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a folder")
+    _try_writing(Path(os.path.abspath(path)), f"cannot write {path}")
+
+
+def check_writable_folder(folder: PathLike) -> None:
+    """Refuse, before any work, a folder that could not be created or written to."""
+    _try_writing(Path(os.path.abspath(folder), secrets.token_hex(6)), f"cannot write to {folder}")
+
+
+def _try_writing(file: Path, refusal: str) -> None:
+    """Permissions alone would miss a full disk, a read-only mount and a name that is too long."""
+    nearest = next((folder for folder in file.parents if os.path.lexists(folder)), Path(file.anchor))
+    if not os.path.isdir(nearest):
+        raise InputError(f"{refusal}: {nearest} is not a folder")
+    try:
+        with tempfile.TemporaryDirectory(".partial", ".", nearest) as scratch:
+            trial = scratch / file.relative_to(nearest)
+            trial.parent.mkdir(parents=True, exist_ok=True)
+            trial.write_bytes(b"\0")
+    except OSError as error:
+        raise InputError(f"{refusal}: {error.strerror or error}") from None
 
 
 def write_text(path: PathLike, text: str) -> None:
