@@ -13,6 +13,7 @@ from wpmec_gym.instance import Instance
 from wpmec_gym.scenario import Scenario
 from wpmec_gym.schedule import Schedule
 from wpmec_gym.sources import draw_instance
+from wpmec_gym.spaces import VERSIONS
 from wpmec_gym.state import SlotState
 from wpmec_gym.statistics import Statistics
 from wpmec_gym.system import System
@@ -46,9 +47,10 @@ __all__ = [
 ]
 
 for _name in (*SCENARIOS, "replay"):
-    gymnasium.register(
-        env_id(_name),
-        entry_point="wpmec_gym:WpmecEnv",
-        vector_entry_point="wpmec_gym:WpmecVectorEnv",
-        kwargs={} if _name == "replay" else {"scenario": _name},
-    )
+    for _version in VERSIONS:
+        gymnasium.register(
+            env_id(_name, _version),
+            entry_point="wpmec_gym:WpmecEnv",
+            vector_entry_point="wpmec_gym:WpmecVectorEnv",
+            kwargs=({} if _name == "replay" else {"scenario": _name}) | ({"version": _version} if _version else {}),
+        )

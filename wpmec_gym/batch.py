@@ -1,33 +1,45 @@
 """The state of a batch of episodes, which the single and the vector environment both play."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from wpmec_gym import spaces
 from wpmec_gym.arrays import check_size
-from wpmec_gym.errors import InputError, check_choice
+from wpmec_gym.errors import InputError, UnknownKeyword, check_choice, check_integer, unknown
 from wpmec_gym.instance import Instance
 from wpmec_gym.kernels import step
+from wpmec_gym.kernels.inverse import invert, invert_bids
 from wpmec_gym.kernels.observations import observation_size
 from wpmec_gym.kernels.tables import CORRECTIONS, EPISODE
 from wpmec_gym.process import empty_slots
+from wpmec_gym.scenario import Scenario
 from wpmec_gym.schedule import Schedule, unchecked_schedule
 from wpmec_gym.sources import Source
 from wpmec_gym.state import SlotState
 
-# info["corrected"] for every value of the kernels' bit field.
-CORRECTED = np.fromiter(
-    (tuple(name for bit, name in enumerate(CORRECTIONS) if flags >> bit & 1) for flags in range(2 ** len(CORRECTIONS))),
-    dtype=object,
-)
+# info["corrected"] for every value of the kernels' bit field: names in version 0, and booleans in version 1.
+_FLAGS = (np.arange(2 ** len(CORRECTIONS))[:, None] >> np.arange(len(CORRECTIONS)) & 1).astype(bool)
+CORRECTED = np.fromiter((tuple(compress(CORRECTIONS, flags)) for flags in _FLAGS.tolist()), dtype=object), _FLAGS
+
+
+def check_keywords(env: object, fields: dict[str, Any]) -> None:
+    for key in fields:
+        if key not in Scenario.known_keys():
+            hint = str(unknown("field", key, ["instance", "scenario", "version", *Scenario.known_keys()]))
+            raise UnknownKeyword(f"{type(env).__name__}.__init__() got an unexpected keyword argument {key!r}: {hint}")
 
 
 class Batch:
     """Episodes in progress. Arrays have the batch as their first axis and are updated in place."""
 
-    def __init__(self, source: Source, size: int, action_mode: str, observation_mode: str, reward: str) -> None:
+    def __init__(
+        self, source: Source, size: int, action_mode: str, observation_mode: str, reward: str | None, version: int
+    ) -> None:
+        self.version = check_integer("version", version, 0, spaces.VERSIONS[-1])
+        reward = spaces.REWARDS[version] if reward is None else reward
         check_choice("action_mode", action_mode, spaces.MODES)
         check_choice("observation_mode", observation_mode, spaces.MODES)
         check_choice("reward", reward, spaces.REWARDS)
@@ -38,6 +50,7 @@ class Batch:
         self.users, setting = source.statistics.scales
         self.setting = setting.copy()
         self.setting["flat_action"], self.setting["log_reward"] = not self.physical_actions, reward == "log"
+        self.setting["version"] = version
 
         self.slots = empty_slots(size, slots, users, antennas)
         self.episodes = np.zeros(size, EPISODE)
@@ -46,7 +59,11 @@ class Batch:
         self.bits = np.zeros((size, slots, 2 * users + 1))
         self.covariance = np.zeros((size, slots, antennas, antennas), complex)
         self.actions = np.zeros((size, 3 * users + 1))
-        self.flat = np.zeros((size, 0 if self.physical_observations else observation_size(users)), np.float32)
+        self.flat = np.zeros((size, 0 if self.physical_observations else observation_size(users, version)), np.float32)
+
+    @property
+    def reward_scale(self) -> float:
+        return float(self.setting["episode_energy"][0]) / self.system.num_slots
 
     def draw(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         """Start new episodes in ``rows``."""
@@ -73,6 +90,18 @@ class Batch:
         played = self.stock, self.bits, self.covariance, self.actions, self.flat
         if not step.advance(self.users, self.setting, self.episodes, *self.slots, *played):
             raise spaces.not_finite(self.actions, self.physical_actions)
+
+    def encode(self, row: int, wanted: np.ndarray) -> np.ndarray:
+        """The default action that comes nearest to a row of physical ones."""
+        out, stock, episode = np.empty(len(wanted)), self.stock[row].copy(), self.episodes[[row]]
+        slot, setting = int(episode["slot"][0]), self.setting.copy()
+        setting["flat_action"] = True
+        downlink, uplink_gain = self.slots[0][row, slot], self.slots[1][row, slot]
+        gain = (np.abs(downlink) ** 2).sum(axis=1)
+        invert(self.users, setting, slot, gain, uplink_gain, stock, episode["backlog"][0], wanted, out)
+        if self.version:
+            invert_bids(self.users, setting, episode, downlink, uplink_gain, stock, wanted, out)
+        return out.astype(np.float32)
 
     def observation(self, rows: Any) -> Any:
         """Fresh arrays for one row, or for an array of rows."""

@@ -29,8 +29,8 @@ SCENARIOS = tuple(_BUILT_IN)
 FORMAT_VERSION = 1
 
 
-def env_id(name: str) -> str:
-    return f"wpmec/{name.title().replace('-', '')}-v0"
+def env_id(name: str, version: int = 0) -> str:
+    return f"wpmec/{name.title().replace('-', '')}-v{version}"
 
 
 def load_scenario(scenario: str | os.PathLike[str] | Scenario = "paper", **fields: Any) -> Scenario:

@@ -7,10 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from wpmec_gym import spaces
-from wpmec_gym.batch import CORRECTED, Batch
+from wpmec_gym.batch import CORRECTED, Batch, check_keywords
 from wpmec_gym.errors import InputError, WpmecError, check_choice
 from wpmec_gym.instance import Instance
-from wpmec_gym.kernels.inverse import invert
+from wpmec_gym.kernels.tables import CORRECTIONS
+from wpmec_gym.schedule import Schedule
 from wpmec_gym.sources import open_source
 from wpmec_gym.state import SlotState
 from wpmec_gym.statistics import Statistics
@@ -29,15 +30,19 @@ class WpmecEnv(gym.Env):
     before the last slot ends. The aim is the least energy at the access point. Any finite action is
     corrected into a feasible one, so there are no penalties and no agent can beat the offline optimum.
 
+    The ids that end in ``-v1`` pass ``version=1``, which is described here. Version 0 plays the same episodes
+    with the same physics, through the older defaults that docs/environment.md lists.
+
     ## Action
-    By default 3·users + 1 numbers in [-1, 1], in blocks. Zero is a sensible choice.
+    By default 3·users + 1 numbers in [-1, 1], in blocks. Zero is a sensible choice, and no end is ruinous:
+    each changes a marginal energy by a bounded factor.
 
     | Block | -1 | 0 | 1 |
     |---|---|---|---|
-    | bits served, per user | none | an even pace | the whole queue |
-    | local share, per user | all offloaded | equal marginal energy | all local |
-    | extra charge, per user | none | none | thousands of typical slots' energy |
-    | server bits | none | an even pace | the whole backlog |
+    | bits served, per user | fewer | an even pace | more |
+    | local share, per user | smaller | equal marginal energy | larger |
+    | bid for stored energy, per user | none | none | several times its usual price |
+    | server bits | fewer | an even pace | more |
 
     With ``action_mode="physical"`` it is a dict of ``local_bits``, ``offload_bits``, ``beam_power`` (watts that
     each user is to harvest, at least) and ``server_bits``. The access point raises the beam to what the work
@@ -45,13 +50,14 @@ class WpmecEnv(gym.Env):
 
     ## Observation
     By default flat float32 on logarithmic scales: a block of users for each of downlink gain, uplink gain,
-    queue, battery and this slot's arrivals; the backlog, the slots left (twice) and the energy spent; then
-    the correlations between the users' channels. With ``observation_mode="physical"`` it is a dict of the
-    fields of ``SlotState``, with the downlink's real and imaginary parts on a last axis.
+    queue, battery, this slot's arrivals, the energy of the even pace, and the battery against that need; the
+    backlog, the slots left (twice) and the energy spent; then the correlations between the users' channels.
+    With ``observation_mode="physical"`` it is a dict of the fields of ``SlotState``, with the downlink's real
+    and imaginary parts on a last axis.
 
     ## Reward
-    ``reward="energy"``: minus the slot's joules over ``reward_scale``. ``reward="log"``: minus the increase
-    in the logarithm of the energy spent, counted from 1% of a typical episode's.
+    ``reward="log"``, the default: minus the increase in the logarithm of the energy spent, counted from 1% of
+    a typical episode's. ``reward="energy"``: minus the slot's joules over ``reward_scale``.
 
     ## Start and end
     Queues hold the first arrivals; batteries and backlog are empty. In the last slot nothing can be
@@ -59,8 +65,8 @@ class WpmecEnv(gym.Env):
     ``reset(options={"instance": instance})`` plays a given episode of the same system.
 
     ## Info
-    ``energy``, ``beam_energy`` and ``server_energy`` in joules; ``corrected``, a tuple that names what was
-    corrected; and on the last step ``schedule``.
+    The same keys at reset and at every step: ``energy``, ``beam_energy`` and ``server_energy`` in joules, and
+    ``corrected``, a boolean for each name in ``corrections``. The finished schedule is ``schedule``.
 
     ## Arguments
     ``scenario`` is a name, a TOML file or a ``Scenario``, and any of its fields is a keyword too.
@@ -68,6 +74,7 @@ class WpmecEnv(gym.Env):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
+    corrections = CORRECTIONS
 
     def __init__(
         self,
@@ -76,16 +83,19 @@ class WpmecEnv(gym.Env):
         instance: Any = None,
         action_mode: str = "default",
         observation_mode: str = "default",
-        reward: str = "energy",
+        reward: str | None = None,
         render_mode: str | None = None,
+        version: int = 0,
         **fields: Any,
     ) -> None:
+        check_keywords(self, fields)
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._batch = Batch(open_source(scenario, instance, fields), 1, action_mode, observation_mode, reward)
+        self._batch = Batch(open_source(scenario, instance, fields), 1, action_mode, observation_mode, reward, version)
+        self.version = self._batch.version
         self.action_space = spaces.action_space(self._batch.system, action_mode)
-        self.observation_space = spaces.observation_space(self._batch.system, observation_mode)
+        self.observation_space = spaces.observation_space(self._batch.system, observation_mode, version)
         self._slot: int | None = None
         self._instance: Instance | None = None
         self._viewer: Any = None
@@ -97,8 +107,8 @@ class WpmecEnv(gym.Env):
 
     @property
     def reward_scale(self) -> float:
-        """The joules that make one unit of the default reward."""
-        return float(self._batch.setting["episode_energy"][0]) / self._batch.system.num_slots
+        """The joules that make one unit of ``reward="energy"``."""
+        return self._batch.reward_scale
 
     @property
     def instance(self) -> Instance:
@@ -107,6 +117,13 @@ class WpmecEnv(gym.Env):
             self._check_started()
             self._instance = self._batch.instance(0)
         return self._instance
+
+    @property
+    def schedule(self) -> Schedule:
+        """The decisions of the episode that has just ended."""
+        if self._slot != self._batch.system.num_slots:
+            raise WpmecError("there is no finished schedule: read it after an episode's last step, before reset()")
+        return self._batch.schedule(0)
 
     @property
     def state(self) -> SlotState:
@@ -125,38 +142,34 @@ class WpmecEnv(gym.Env):
         self._slot, self._instance = 0, None
         if self.render_mode == "human":
             self.render()
-        return self._batch.observation(0), {}
+        return self._batch.observation(0), self._info() if self.version else {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._check_running()
         batch = self._batch
         spaces.write_action(action, batch.physical_actions, batch.actions[0])
         batch.advance()
-        _, _, beam, server, reward, self._slot, corrected = batch.episodes.item(0)
-        info = {
-            "energy": beam + server,
-            "beam_energy": beam,
-            "server_energy": server,
-            "corrected": CORRECTED[corrected],
-        }
-        terminated = self._slot == batch.system.num_slots
-        if terminated:
+        *_, reward, self._slot, _ = batch.episodes.item(0)
+        info, terminated = self._info(), self._slot == batch.system.num_slots
+        if terminated and not self.version:
             info["schedule"] = batch.schedule(0)
         if self.render_mode == "human":
             self.render()
         return batch.observation(0), reward, terminated, False, info
 
+    def _info(self) -> dict[str, Any]:
+        _, _, beam, server, _, _, flags = self._batch.episodes.item(0)
+        corrected = CORRECTED[1][flags].copy() if self.version else CORRECTED[0][flags]
+        return {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
+
     def encode_action(self, action: Mapping[str, Any]) -> np.ndarray:
-        """The default action that has the effect of a physical one in the current slot."""
-        batch, state = self._batch, self.state
-        wanted, out = np.empty_like(batch.actions), np.empty(batch.actions.shape[1], np.float32)
+        """The default action that has the effect of a physical one in the current slot, or comes nearest to it."""
+        self._check_running()
+        wanted = np.empty_like(self._batch.actions)
         spaces.write_action(action, True, wanted[0])
         if not np.isfinite(wanted).all():
             raise spaces.not_finite(wanted, True)
-        slot, gain = batch.system.num_slots - state.slots_left, (np.abs(state.downlink) ** 2).sum(axis=1)
-        seen = slot, gain, state.uplink_gain, state.queue, state.battery, state.backlog
-        invert(batch.users, batch.setting, *seen, np.maximum(wanted[0], 0.0), out)
-        return out
+        return self._batch.encode(0, np.maximum(wanted[0], 0.0))
 
     def render(self) -> Any:
         if self.render_mode is None:

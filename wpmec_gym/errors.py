@@ -13,6 +13,10 @@ class InputError(WpmecError, ValueError):
     """Bad input. The message names the field and the cause."""
 
 
+class UnknownKeyword(InputError, TypeError):
+    """Libraries such as TorchRL try a keyword, and drop it on a ``TypeError`` that is worded as Python's."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest right one or else all of them."""
     names = [other for other in known if other != name]

@@ -45,6 +45,10 @@ class Process:
     def mean_arrivals(self) -> np.ndarray:
         return self.on_share * (self.min_bits + self.max_bits) / 2
 
+    @property
+    def square_arrivals(self) -> np.ndarray:
+        return self.on_share * (self.min_bits**2 + self.min_bits * self.max_bits + self.max_bits**2) / 3
+
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         users = np.array([np.sqrt(self.scattered_gain / 2), self.min_bits, self.max_bits])

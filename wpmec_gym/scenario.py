@@ -31,7 +31,7 @@ PerUser = Annotated[float | tuple[float, ...], BeforeValidator(_plain)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
-ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode")
+ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode", "version")
 # Fields that may be given in decibels instead: the linear field, and the level that stands for one.
 DECIBEL_FIELDS = {"noise_power_dbm": ("noise_power", 30.0), "rician_factor_db": ("rician_factor", 0.0)}
 

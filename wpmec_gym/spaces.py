@@ -12,7 +12,8 @@ from wpmec_gym.system import System
 
 ACTION_KEYS = ("local_bits", "offload_bits", "beam_power", "server_bits")
 MODES = ("default", "physical")
-REWARDS = ("energy", "log")
+REWARDS = ("energy", "log")  # The defaults of version 0 and 1.
+VERSIONS = (0, 1)
 
 
 def _physical(shape: tuple[int, ...], low: float = 0.0) -> spaces.Box:
@@ -26,10 +27,10 @@ def action_space(system: System, mode: str) -> spaces.Space:
     return spaces.Dict({key: _physical((1 if key == "server_bits" else users,)) for key in ACTION_KEYS})
 
 
-def observation_space(system: System, mode: str) -> spaces.Space:
+def observation_space(system: System, mode: str, version: int = 0) -> spaces.Space:
     users = system.num_users
     if mode == "default":
-        return spaces.Box(-LIMIT, LIMIT, (observation_size(users),), np.float32)
+        return spaces.Box(-LIMIT, LIMIT, (observation_size(users, version),), np.float32)
     return spaces.Dict(
         {"downlink": _physical((users, system.num_antennas, 2), -np.inf)}
         | {key: _physical((users,)) for key in ("uplink_gain", "arrivals", "queue", "battery")}

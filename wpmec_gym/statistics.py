@@ -14,6 +14,7 @@ from wpmec_gym.system import System
 
 _PAPER_GAIN = 10**-3.2 / 4**3
 _PAPER_BITS = 5.5e5
+REACH = {"pace": 1.0, "later": 0.5, "split": 0.7, "server": 0.5, "worth": 4.0, "stock": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,13 @@ class Statistics:
     arrivals: np.ndarray  # mean bits a slot: (users,)
     last_slot_arrivals: bool
     process: Process | None = None  # the distribution, where one is known
+    square_arrivals: np.ndarray | None = None  # the mean of a slot's bits squared, if no process gives it: (users,)
+
+    @property
+    def task_bits(self) -> np.ndarray:
+        """The mean size of the slot's arrival that a bit comes in: (users,). Rare tasks are far above the mean."""
+        squares = self.process.square_arrivals if self.process else self.square_arrivals
+        return self.arrivals if squares is None else squares / np.where(self.arrivals > 0, self.arrivals, 1.0)
 
     @cached_property
     def scales(self) -> tuple[np.ndarray, np.ndarray]:
@@ -45,7 +53,14 @@ class Statistics:
         users["mean_arrival"], users["bit_scale"] = self.arrivals, bits
         users["energy_scale"], users["forced_energy"] = typical, forced
         users["charge_scale"] = 3 * typical + 2.5 * forced / system.num_slots
+        users["task_energy"] = system.local_cost * self.task_bits**3 * self.last_slot_arrivals
+        # The largest eigenvalue of the users' summed channel covariances sets the price that they can all pay.
+        sharing = system.num_antennas / (system.num_users**0.5 + system.num_antennas**0.5) ** 2
+        users["beam_price"] = sharing / (system.harvest_efficiency * self.downlink_gain)
+        users["server_price"] = 3 * system.server_cost * offload.sum() ** 2 / users["beam_price"]
         setting = np.zeros(1, SETTING)
+        for name, value in REACH.items():
+            setting[f"{name}_reach"] = value
         setting["slot_duration"], setting["noise_energy"] = system.slot_duration, system.offload_cost(np.ones(1))
         setting["offload_rate"], setting["server_cost"] = system.offload_rate, system.server_cost
         setting["offload_share"], setting["bit_scale"] = offload.sum() / bits.sum(), bits.sum()

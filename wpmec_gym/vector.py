@@ -8,10 +8,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from wpmec_gym import spaces
-from wpmec_gym.batch import CORRECTED, Batch
+from wpmec_gym.batch import CORRECTED, Batch, check_keywords
 from wpmec_gym.env import EpisodeOver
 from wpmec_gym.errors import InputError, check_choice, check_integer, unknown
 from wpmec_gym.instance import Instance
+from wpmec_gym.kernels.tables import CORRECTIONS
+from wpmec_gym.schedule import Schedule
 from wpmec_gym.sources import open_source
 from wpmec_gym.statistics import Statistics
 
@@ -21,10 +23,12 @@ class WpmecVectorEnv(VectorEnv):
 
     Sub-environment i under seed s plays the episodes of a single environment under seed s + i.
     ``autoreset_mode`` is any of Gymnasium's. With it disabled, restart finished episodes with
-    ``reset(options={"reset_mask": mask})``. It does not render.
+    ``reset(options={"reset_mask": mask})``. The options ``instance``, or ``instances`` with one for each
+    sub-environment, play given episodes. ``max_episode_steps`` truncates as ``TimeLimit`` does. It does not render.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    corrections = CORRECTIONS
 
     def __init__(
         self,
@@ -34,11 +38,14 @@ class WpmecVectorEnv(VectorEnv):
         instance: Any = None,
         action_mode: str = "default",
         observation_mode: str = "default",
-        reward: str = "energy",
+        reward: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        version: int = 0,
+        max_episode_steps: int | None = None,
         **fields: Any,
     ) -> None:
+        check_keywords(self, fields)
         if render_mode is not None:
             raise InputError('the native vector environment has no render_mode: use vectorization_mode="sync"')
         try:
@@ -47,17 +54,32 @@ class WpmecVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        self._batch = Batch(open_source(scenario, instance, fields), num_envs, action_mode, observation_mode, reward)
+        source = open_source(scenario, instance, fields)
+        self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version)
+        self.version = self._batch.version
+        unlimited = max_episode_steps in (None, -1)  # As for gym.make, -1 is no limit.
+        self._most_steps = np.inf if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
         self.single_action_space = spaces.action_space(self._batch.system, action_mode)
-        self.single_observation_space = spaces.observation_space(self._batch.system, observation_mode)
+        self.single_observation_space = spaces.observation_space(self._batch.system, observation_mode, version)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._rows = np.arange(num_envs)
+        self._finished = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
 
     @property
     def statistics(self) -> Statistics:
         return self._batch.source.statistics
+
+    @property
+    def reward_scale(self) -> float:
+        """The joules that make one unit of ``reward="energy"``."""
+        return self._batch.reward_scale
+
+    @property
+    def schedules(self) -> list[Schedule | None]:
+        """The decisions of each episode that the last step finished, and None for the others."""
+        return self._each(self._batch.schedule, self._finished).tolist()
 
     @property
     def instances(self) -> list[Instance]:
@@ -68,9 +90,13 @@ class WpmecVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        for key in options or ():
-            check_choice("reset option", key, ["reset_mask"])
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        options = options or {}
+        for key in options:
+            check_choice("reset option", key, ["reset_mask", "instance", "instances"])
+        given = [options["instance"]] * self.num_envs if "instance" in options else options.get("instances")
+        if given is not None and (not isinstance(given, list | tuple) or len(given) != self.num_envs):
+            raise InputError(f"options['instances'] must be a list of {self.num_envs}, one for each sub-environment")
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, got shape {mask.shape} of {mask.dtype}")
         if not mask.all():
@@ -85,39 +111,45 @@ class WpmecVectorEnv(VectorEnv):
         for row in self._rows[mask].tolist():
             if seeds[row] is not None or row not in self._generators:
                 self._generators[row] = seeding.np_random(seeds[row])[0]
-        self._restart(mask)
-        return self._batch.observation(self._rows), {}
+            if given is not None:
+                self._batch.load(row, given[row])
+        if given is None:
+            self._restart(mask)
+        self._finished &= ~mask
+        return self._batch.observation(self._rows), self._info(mask) if self.version else {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         self._check_started()
         batch, episodes = self._batch, self._batch.episodes
-        waiting = episodes["slot"] == batch.system.num_slots
+        waiting = episodes["slot"] >= min(batch.system.num_slots, self._most_steps)
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise EpisodeOver(f"environment {waiting.argmax()} has ended: reset it with options['reset_mask']")
         spaces.write_action(actions, batch.physical_actions, batch.actions)
+        batch.actions[waiting] = 0.0
         batch.advance()
         self._restart(waiting)
-        terminated, rewards = episodes["slot"] == batch.system.num_slots, episodes["reward"].copy()
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and terminated.any():
-            info = self._info(~terminated, np.zeros_like(terminated))
-            info |= {"final_info": self._info(terminated, terminated), "_final_info": terminated.copy()}
-            info |= {"final_obs": self._each(batch.observation, terminated), "_final_obs": terminated.copy()}
-            self._restart(terminated)
-        else:
-            info = self._info(~waiting, terminated)
-        return batch.observation(self._rows), rewards, terminated, np.zeros(self.num_envs, bool), info
+        terminated, truncated = episodes["slot"] == batch.system.num_slots, episodes["slot"] >= self._most_steps
+        ended, rewards, self._finished = terminated | truncated, episodes["reward"].copy(), terminated.copy()
+        info: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            info = {"final_info": self._info(ended), "_final_info": ended.copy()}
+            info |= {"final_obs": self._each(batch.observation, ended), "_final_obs": ended.copy()}
+            self._restart(ended)
+            waiting = ended
+        info |= self._info(np.ones_like(waiting) if self.version else ~waiting)
+        return batch.observation(self._rows), rewards, terminated, truncated, info
 
-    def _info(self, played: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
+    def _info(self, rows: np.ndarray) -> dict[str, Any]:
         """The slot's info in Gymnasium's vector form, where ``_key`` marks the rows that have ``key``."""
-        if not played.any():
+        if not rows.any():
             return {}
-        episodes = self._batch.episodes
-        beam, server = episodes["beam_energy"] * played, episodes["server_energy"] * played
-        corrected = CORRECTED[episodes["corrected"] * played]
+        episodes, finished = self._batch.episodes, self._finished & rows
+        beam, server = episodes["beam_energy"] * rows, episodes["server_energy"] * rows
+        corrected = CORRECTED[self.version][episodes["corrected"] * rows]
         info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
-        info |= {f"_{key}": played.copy() for key in info}
-        if ended.any():
-            info |= {"schedule": self._each(self._batch.schedule, ended), "_schedule": ended.copy()}
+        info |= {f"_{key}": rows.copy() for key in info}
+        if not self.version and finished.any():
+            info |= {"schedule": self._each(self._batch.schedule, finished), "_schedule": finished}
         return info
 
     def _each(self, value: Any, mask: np.ndarray) -> np.ndarray:

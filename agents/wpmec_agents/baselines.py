@@ -8,8 +8,20 @@ from wpmec_agents.planning import first_decision, one_slot_tree, plan
 from wpmec_gym import SlotState, Statistics
 
 
+class Zero:
+    """The middle of the action box: an even pace, and no charging ahead. An untrained network plays this."""
+
+    batched = True
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._size = 3 * statistics.system.num_users + 1
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        return np.zeros((*np.shape(observation)[:-1], self._size), np.float32)
+
+
 class RandomAgent:
-    """Uniform over the default action box."""
+    """Uniform over version 0's action box."""
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
         self._size, self._rng = 3 * statistics.system.num_users + 1, rng

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.baselines import Myopic, RandomAgent
+from wpmec_agents.baselines import Myopic, RandomAgent, Zero
 from wpmec_agents.lyapunov import Lyapunov
 from wpmec_agents.policies import load_policy
 from wpmec_agents.predictive import Mpc, TreeMpc
@@ -22,7 +22,7 @@ from wpmec_gym.statistics import first_slot_statistics
 
 SHIPPED = Path(__file__).parent / "shipped"
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}
-_BASELINES = {"random": RandomAgent, "myopic": Myopic}
+_BASELINES = {"zero": Zero, "random": RandomAgent, "myopic": Myopic}
 _LEARNED = {"ppo": SCENARIOS, "sac": ("paper", "drain", "shared-band"), "neural": SCENARIOS}
 AGENTS = (*_BASELINES, *CONTROLLERS, *_LEARNED)
 

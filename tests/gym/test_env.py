@@ -15,7 +15,8 @@ from wpmec_gym import SCENARIOS, InputError, Scenario, WpmecEnv, check_schedule,
 from wpmec_gym.catalog import env_id
 from wpmec_oracles import schedule_actions, solve
 
-IDS = [f"wpmec/{name}-v0" for name in ("Paper", "Drain", "SharedBand", "NearFar", "Bursty", "Large", "Replay")]
+NAMES = ("Paper", "Drain", "SharedBand", "NearFar", "Bursty", "Large", "Replay")
+IDS = [f"wpmec/{name}-v{version}" for name in NAMES for version in (0, 1)]
 small_settings = st.fixed_dictionaries(
     {
         "scenario": st.sampled_from(SCENARIOS),
@@ -24,6 +25,7 @@ small_settings = st.fixed_dictionaries(
         "num_slots": st.integers(1, 8),
         "bandwidth": st.sampled_from([2e4, 2e6]),
         "reward": st.sampled_from(["energy", "log"]),
+        "version": st.sampled_from([0, 1]),
     }
 )
 
@@ -38,13 +40,14 @@ def test_both_checkers_pass_without_warnings(name):
     keywords = {"instance": str(REFERENCE / "paper-0.npz")} if "Replay" in name else {}
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*-v0 is out of date")  # Gymnasium says so of any id that has a successor.
         check_env(gym.make(name, **keywords).unwrapped)
         sb3_check_env(gym.make(name, **keywords))
     assert json.loads(gym.make(name, **keywords).spec.to_json())["id"] == name
 
 
 def assert_sound(env, observations, rewards, infos):
-    check = check_schedule(env.instance, infos[-1]["schedule"], tolerance=1e-9)
+    check = check_schedule(env.instance, env.schedule, tolerance=1e-9)
     assert check.violations == ()
     assert np.isfinite(np.array(rewards, env.action_space.dtype or float)).all()
     assert all(observation in env.observation_space for observation in observations)

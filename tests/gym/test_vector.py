@@ -30,14 +30,20 @@ def assert_same(ours, theirs):
     st.sampled_from(["default", "physical"]),
     st.integers(1, 11),
     st.integers(0, 10**6),
+    st.sampled_from([0, 1]),
+    st.sampled_from([None, None, 2, 3]),
 )
-def test_vector_and_single_episodes_are_equal_to_the_bit(scenario, mode, actions, observations, count, seed):
+def test_vector_and_single_episodes_are_equal_to_the_bit(
+    scenario, mode, actions, observations, count, seed, version, most_steps
+):
     keywords = {"num_slots": 3, "num_users": 3, "action_mode": actions, "observation_mode": observations}
-    ours = gym.make_vec(env_id(scenario), count, autoreset_mode=mode, **keywords)
-    theirs = gym.make_vec(env_id(scenario), count, "sync", {"autoreset_mode": mode}, **keywords)
+    keywords["max_episode_steps"] = most_steps
+    ours = gym.make_vec(env_id(scenario, version), count, autoreset_mode=mode, **keywords)
+    theirs = gym.make_vec(env_id(scenario, version), count, "sync", {"autoreset_mode": mode}, **keywords)
     assert isinstance(ours, WpmecVectorEnv)
     assert ours.metadata["autoreset_mode"] is mode
-    assert_same(ours.reset(seed=seed)[0], theirs.reset(seed=seed)[0])
+    for pair in zip(ours.reset(seed=seed), theirs.reset(seed=seed), strict=True):
+        assert_same(*pair)
     ours.action_space.seed(seed)
     for step in range(9):
         action = ours.action_space.sample()
@@ -45,7 +51,7 @@ def test_vector_and_single_episodes_are_equal_to_the_bit(scenario, mode, actions
         for pair in zip(results, theirs.step(action), strict=True):
             assert_same(*pair)
         assert results[0] in ours.observation_space
-        mask = results[2] | ((np.arange(count) == 0) & (step == 0))  # The first one falls out of step.
+        mask = results[2] | results[3] | ((np.arange(count) == 0) & (step == 0))  # The first one falls out of step.
         if mode is AutoresetMode.DISABLED and mask.any():
             assert_same(*(env.reset(options={"reset_mask": mask.copy()})[0] for env in (ours, theirs)))
 

@@ -1,4 +1,4 @@
-"""The map from the default action, in [-1, 1], to physical decisions.
+"""The map from version 0's action, in [-1, 1], to physical decisions.
 
 Every map rises with its argument and gives a sensible choice at zero. Beyond ±TAME a map leaves its
 moderate range and runs to the physical extreme, so that any schedule can still be played.
@@ -38,25 +38,25 @@ def _curve(x: float) -> float:
 
 
 @inlined
-def _between(action: float, least: float, centre: float, most: float) -> float:
+def between(action: float, least: float, centre: float, most: float) -> float:
     end = most if action > 0.0 else least
     return end if abs(action) == 1.0 else centre + (end - centre) * _curve(abs(action))
 
 
 @inlined
-def _arrivals_to_come(setting: Record, slot: int) -> float:
+def arrivals_to_come(setting: Record, slot: int) -> float:
     """The later slots whose arrivals can still be offloaded."""
     return max(setting.slots - 2.0 - slot, 0.0)
 
 
 @kernel
-def even_pace(user: Record, setting: Record, slot: int, queue: float) -> float:
+def level_pace(user: Record, setting: Record, slot: int, queue: float) -> float:
     """Bits a slot that would spread the queue and the expected arrivals evenly up to the deadline."""
-    if slot == setting.slots - 1:
+    if slot >= setting.slots - 1:
         return queue
     last_slot = 0.0 if setting.arrival_slots == setting.slots else 1.0 - setting.offload_share
-    work = queue + user.mean_arrival * _arrivals_to_come(setting, slot)
-    return min(queue, work / (setting.slots - 1 - slot + last_slot))
+    work = queue + user.mean_arrival * arrivals_to_come(setting, slot)
+    return work / (setting.slots - 1 - slot + last_slot)
 
 
 @kernel
@@ -65,7 +65,7 @@ def local_bits(action: float, bits: float, user: Record, setting: Record, uplink
     centre = balanced_local_bits(bits, user.local_cost, setting.noise_energy / uplink_gain, setting.offload_rate)
     least, most = max(centre - EXPONENT_REACH / setting.offload_rate, 0.0), min(LOCAL_REACH * centre, bits)
     if abs(action) <= TAME:
-        return _between(action / TAME, least, centre, most)
+        return between(action / TAME, least, centre, most)
     beyond = ((abs(action) - TAME) / (1.0 - TAME)) ** 3
     return min(most + (bits - most) * beyond, bits) if action > 0.0 else least * (1.0 - beyond)
 
@@ -85,17 +85,19 @@ def extra_charge(action: float, user: Record, downlink_gain: float) -> float:
 
 @kernel
 def served_bits(action: float, user: Record, setting: Record, slot: int, queue: float) -> float:
-    return _between(action, 0.0, even_pace(user, setting, slot, queue), queue)
+    return between(action, 0.0, min(queue, level_pace(user, setting, slot, queue)), queue)
 
 
 @kernel
-def server_bits(
-    action: float, users: np.ndarray, setting: Record, slot: int, queue: np.ndarray, backlog: float
-) -> float:
-    """The centre spreads the backlog and the offloads to be expected evenly over the slots left."""
+def server_pace(users: np.ndarray, setting: Record, slot: int, queue: np.ndarray, backlog: float) -> float:
+    """Bits a slot that would spread the backlog and the offloads to be expected evenly over the slots left."""
     coming = 0.0
     if slot < setting.slots - 1:
         for k in range(len(users)):
-            coming += queue[k] + users[k].mean_arrival * _arrivals_to_come(setting, slot)
-    pace = (backlog + setting.offload_share * coming) / (setting.slots - slot)
-    return _between(action, 0.0, min(pace, backlog), backlog)
+            coming += queue[k] + users[k].mean_arrival * arrivals_to_come(setting, slot)
+    return (backlog + setting.offload_share * coming) / (setting.slots - slot)
+
+
+@kernel
+def server_bits(action: float, pace: float, backlog: float) -> float:
+    return between(action, 0.0, min(pace, backlog), backlog)

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
+from wpmec_gym.kernels import box
 from wpmec_gym.kernels.cone import squared_norm
 from wpmec_gym.kernels.jit import kernel
 from wpmec_gym.kernels.tables import Record
 
 LIMIT = 20.0  # Every entry is clipped to ±LIMIT.
-USER_FEATURES = 5
+USER_FEATURES = 5, 7  # By version.
 SHARED_FEATURES = 4
 
 
-def observation_size(users: int) -> int:
-    return USER_FEATURES * users + SHARED_FEATURES + (users - 1) ** 2
+def observation_size(users: int, version: int = 0) -> int:
+    return USER_FEATURES[version] * users + SHARED_FEATURES + (users - 1) ** 2
 
 
 @kernel
@@ -33,7 +34,7 @@ def observe(
     """Fill ``out`` from one slot's state. ``aligned`` is (users, antennas) scratch space."""
     count, antennas = downlink.shape
     left = setting.slots - episode.slot
-    at = USER_FEATURES * count
+    at = USER_FEATURES[setting.version] * count
     out[at] = math.log(1.0 + episode.backlog / setting.bit_scale)
     out[at + 1] = 2.0 * left / setting.slots - 1.0
     out[at + 2] = 2.0 / max(left, 1)
@@ -45,6 +46,10 @@ def observe(
         out[2 * count + k] = 2.0 * math.log(0.5 + queue[k] / user.bit_scale)
         out[3 * count + k] = 0.5 * math.log1p(battery[k] / (user.energy_scale + 0.125 * user.forced_energy))
         out[4 * count + k] = math.log(1.0 + arrivals[k] / user.bit_scale) if left else 0.0
+        if setting.version:
+            energy = box.pace_energy(user, setting, episode.slot, queue[k])
+            out[5 * count + k] = 0.5 * math.log(0.01 + energy / user.energy_scale)
+            out[6 * count + k] = math.log1p(battery[k] / box.useful_charge(user, setting, episode.slot, energy))
         # Scale the channel to unit length, and turn it so that its overlap with the first user's is real.
         overlap = 0j
         for m in range(antennas):

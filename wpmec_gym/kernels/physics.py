@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wpmec_gym.kernels import actions, tables
+from wpmec_gym.kernels import actions, box, tables
 from wpmec_gym.kernels.cone import squared_norm
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
@@ -51,6 +51,20 @@ def _admit(local: float, offload: float, queue: float, setting: Record, episode:
     return local, offload
 
 
+@inlined
+def _decode(
+    pace: float, split: float, user: Record, setting: Record, slot: int, queue: float, uplink_gain: float
+) -> tuple[float, float]:
+    """The local and offloaded bits of a default action."""
+    if setting.version:
+        served = box.served_bits(pace, user, setting, slot, queue, uplink_gain)
+        local = box.local_bits(split, served, user, setting, uplink_gain)
+    else:
+        served = actions.served_bits(pace, user, setting, slot, queue)
+        local = actions.local_bits(split, served, user, setting, uplink_gain)
+    return (served, 0.0) if slot == setting.slots - 1 else (local, max(served - local, 0.0))
+
+
 @kernel
 def serve(
     action: np.ndarray,
@@ -72,7 +86,11 @@ def serve(
     episode.corrected = 0
     server = _clip(action[3 * count], setting, episode)
     if flat:
-        server = actions.server_bits(server, users, setting, episode.slot, queue, episode.backlog)
+        pace = actions.server_pace(users, setting, episode.slot, queue, episode.backlog)
+        if setting.version:
+            server = box.server_bits(server, setting, episode.slot, pace, episode.backlog)
+        else:
+            server = actions.server_bits(server, pace, episode.backlog)
     if server > _NOTICED * episode.backlog:
         episode.corrected |= tables.BACKLOG
     if last and server * _NOTICED < episode.backlog:
@@ -87,9 +105,7 @@ def serve(
         local, offload = _clip(action[k], setting, episode), _clip(action[count + k], setting, episode)
         asked = _clip(action[2 * count + k], setting, episode)
         if flat:
-            served = actions.served_bits(local, user, setting, episode.slot, queue[k])
-            local = served if last else actions.local_bits(offload, served, user, setting, uplink_gain[k])
-            offload = max(served - local, 0.0)
+            local, offload = _decode(local, offload, user, setting, episode.slot, queue[k], uplink_gain[k])
         local, offload = _admit(local, offload, queue[k], setting, episode)
         bits[k], bits[count + k] = local, offload
         queue[k] = max(queue[k] - local - offload, 0.0)
@@ -97,13 +113,30 @@ def serve(
         battery[k] -= work_energy(user, setting, uplink_gain[k], local, offload)
         needed = max(-battery[k], 0.0)
         if flat:
-            energy = needed + actions.extra_charge(asked, user, squared_norm(downlink[k]))
+            energy = needed + (0.0 if setting.version else actions.extra_charge(asked, user, squared_norm(downlink[k])))
         else:
             energy = asked * setting.slot_duration
         if needed > _NOTICED * energy:
             episode.corrected |= tables.BEAM_RAISED
         energy = max(energy, needed) / (setting.slot_duration * user.efficiency)
         power[k] = max(energy, 1e-200) if energy > 0.0 else 0.0
+
+
+@kernel
+def bid(action: np.ndarray, users: np.ndarray, setting: Record, slot: int, stock: np.ndarray, bids: np.ndarray) -> bool:
+    """Write version 1's worth and reach of more hᴴQh for each user, after ``serve``. Says whether anyone bids."""
+    count, anyone = len(users), False
+    if not (setting.version and setting.flat_action) or slot == setting.slots - 1:
+        return False
+    for k in range(count):
+        user, held = users[k], max(stock[1, k], 0.0)
+        queue = stock[0, k] + (user.mean_arrival if slot + 2 < setting.slots else 0.0)
+        useful = box.useful_charge(user, setting, slot + 1, box.pace_energy(user, setting, slot + 1, queue))
+        worth = box.worth(min(action[2 * count + k], 1.0), user, setting)
+        bids[0, k] = worth * user.efficiency * useful / (useful + held)
+        bids[1, k] = (useful + held) / (setting.slot_duration * user.efficiency)
+        anyone |= worth > 0.0
+    return anyone
 
 
 @kernel

@@ -8,10 +8,12 @@ import math
 
 import numpy as np
 
-from wpmec_gym.kernels import beam, physics
-from wpmec_gym.kernels.jit import entry
+from wpmec_gym.kernels import beam, cone, physics, priced_beam
+from wpmec_gym.kernels.jit import entry, kernel
 from wpmec_gym.kernels.lanes import WIDTH
 from wpmec_gym.kernels.observations import observe
+
+_BID_TOLERANCE = 1e-4  # Of the most that a slot's bids could spend.
 
 
 @entry("the environment's reset")
@@ -39,6 +41,22 @@ def begin(
             observe(users, settings[0], episode, *seen, aligned, observations[i])
 
 
+@kernel
+def _unload_bids(
+    auction: priced_beam.Auction, lane: int, downlink: np.ndarray, power: np.ndarray, covariance: np.ndarray
+) -> None:
+    """Write a lane's covariance, raised if rounding left a need unmet, and overwrite ``power`` with hᴴQh."""
+    cone.read_covariance(auction.cones, lane, auction.unit[lane], covariance)
+    scale = 1.0
+    for k in range(len(power)):
+        received = cone.received_power(covariance, downlink[k])
+        scale = max(scale, power[k] / received)
+        power[k] = received
+    for k in range(len(power)):
+        power[k] *= scale
+    cone.read_covariance(auction.cones, lane, auction.unit[lane] * scale, covariance)
+
+
 @entry("the environment")
 def advance(
     users: np.ndarray,
@@ -55,36 +73,52 @@ def advance(
 ) -> bool:
     """Play one slot of every unfinished episode. Changes nothing, and says so, if an action is not finite."""
     batch, slots, count, antennas = downlink.shape
-    setting, live, playing = settings[0], np.empty(batch, np.int64), 0
+    setting = settings[0]
     for i in range(batch):
-        if episodes[i].slot < slots:
-            live[playing] = i
-            playing += 1
-            for value in actions[i]:
-                if not math.isfinite(value):
-                    return False
-    beams, power = beam.new_beams(count, antennas), np.empty((WIDTH, count))
-    aligned = np.empty((count, antennas), np.complex128)
-    for first in range(0, playing, WIDTH):
-        lanes = min(WIDTH, playing - first)
-        for lane in range(lanes):
-            i = live[first + lane]
-            slot = episodes[i].slot
+        for value in actions[i]:
+            if episodes[i].slot < slots and not math.isfinite(value):
+                return False
+    # Rows whose beam only meets needs, rows where some user bids for more, and how many there are of each.
+    groups, sizes, power = np.empty((2, batch), np.int64), np.zeros(2, np.int64), np.empty((batch, 3, count))
+    for i in range(batch):
+        slot = episodes[i].slot
+        if slot < slots:
             state = downlink[i, slot], uplink_gain[i, slot], stock[i, 0], stock[i, 1]
-            physics.serve(actions[i], users, setting, episodes[i], *state, bits[i, slot], power[lane])
-            beam.load(beams, lane, downlink[i, slot], power[lane])
-        beam.solve(beams, lanes, beam.TOLERANCE)
-        for lane in range(lanes):
-            i = live[first + lane]
-            episode, slot = episodes[i], episodes[i].slot
-            beam.unload(beams, lane, downlink[i, slot], power[lane], covariance[i, slot])
-            physics.charge(users, setting, episode, covariance[i, slot], power[lane], stock[i, 1])
-            episode.slot += 1
-            if episode.slot < slots:
-                slot += 1
-                for k in range(count):
-                    stock[i, 0, k] += arrivals[i, slot, k]
-            if observations.shape[1]:
-                seen = downlink[i, slot], uplink_gain[i, slot], arrivals[i, slot], stock[i, 0], stock[i, 1]
-                observe(users, setting, episode, *seen, aligned, observations[i])
+            physics.serve(actions[i], users, setting, episodes[i], *state, bits[i, slot], power[i, 0])
+            bidding = int(physics.bid(actions[i], users, setting, slot, stock[i], power[i, 1:]))
+            groups[bidding, sizes[bidding]] = i
+            sizes[bidding] += 1
+
+    beams, aligned = beam.new_beams(count, antennas), np.empty((count, antennas), np.complex128)
+    for first in range(0, sizes[0], WIDTH):
+        rows = groups[0, first : min(first + WIDTH, sizes[0])]
+        for lane, i in enumerate(rows):
+            beam.load(beams, lane, downlink[i, episodes[i].slot], power[i, 0])
+        beam.solve(beams, len(rows), beam.TOLERANCE)
+        for lane, i in enumerate(rows):
+            beam.unload(beams, lane, downlink[i, episodes[i].slot], power[i, 0], covariance[i, episodes[i].slot])
+    if sizes[1]:
+        auction = priced_beam.new_auction(beams.cones, beams.schur)
+        for first in range(0, sizes[1], WIDTH):
+            rows = groups[1, first : min(first + WIDTH, sizes[1])]
+            for lane in range(WIDTH):
+                i = rows[min(lane, len(rows) - 1)]
+                priced_beam.load(auction, lane, downlink[i, episodes[i].slot], power[i, 0], power[i, 1], power[i, 2])
+            priced_beam.solve(auction, _BID_TOLERANCE)
+            for lane, i in enumerate(rows):
+                _unload_bids(auction, lane, downlink[i, episodes[i].slot], power[i, 0], covariance[i, episodes[i].slot])
+
+    for i in range(batch):
+        episode, slot = episodes[i], episodes[i].slot
+        if slot == slots:
+            continue
+        physics.charge(users, setting, episode, covariance[i, slot], power[i, 0], stock[i, 1])
+        episode.slot += 1
+        if episode.slot < slots:
+            slot += 1
+            for k in range(count):
+                stock[i, 0, k] += arrivals[i, slot, k]
+        if observations.shape[1]:
+            seen = downlink[i, slot], uplink_gain[i, slot], arrivals[i, slot], stock[i, 0], stock[i, 1]
+            observe(users, setting, episode, *seen, aligned, observations[i])
     return True

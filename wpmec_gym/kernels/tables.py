@@ -20,6 +20,9 @@ USER = np.dtype(
         "energy_scale",  # joules of a typical slot
         "forced_energy",  # joules of a typical last slot's own tasks, which cannot be offloaded
         "charge_scale",  # joules at the end of the extra charge's tame range, at the mean gain
+        "task_energy",  # joules of a last slot's own task, in the slots that have one
+        "beam_price",  # the access point's joules for one that the user harvests, in a beam that all share
+        "server_price",  # what the server spends on one more bit, in the user's joules at that price
     )
 )
 SETTING = np.dtype(
@@ -32,8 +35,14 @@ SETTING = np.dtype(
             "offload_share",  # of a typical slot's bits
             "bit_scale",  # of all users together
             "episode_energy",  # a typical episode's joules
+            "pace_reach",
+            "later_reach",
+            "split_reach",
+            "server_reach",
+            "worth_reach",
+            "stock_reach",
         ),
-        *[(name, np.int64) for name in ("slots", "arrival_slots", "flat_action", "log_reward")],
+        *[(name, np.int64) for name in ("slots", "arrival_slots", "flat_action", "log_reward", "version")],
     ]
 )
 EPISODE = np.dtype(

@@ -7,11 +7,12 @@ is that of the environment's beam, with each price split in two: one part for th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wpmec_gym.kernels import cone
-from wpmec_gym.kernels.jit import entry, kernel
+from wpmec_gym.kernels.jit import allocating, entry, kernel
 from wpmec_gym.kernels.lanes import WIDTH, Lanes, fill, get_lane, if_positive, largest, maximum, real_lanes, with_lane
 from wpmec_gym.kernels.matrices import real_cholesky, real_solve
 
@@ -19,6 +20,40 @@ from wpmec_gym.kernels.matrices import real_cholesky, real_solve
 NEED, BUDGET, REACH, SURPLUS, FORCED, VALUED, HARVEST, GIVE, STEP, SURPLUS_STEP, FORCED_STEP, VALUED_STEP, _ROWS = (
     range(13)
 )
+
+
+class Auction(NamedTuple):
+    """Eight problems, with channels scaled to unit length, and the most that could be spent to one."""
+
+    cones: cone.Cones
+    vectors: Lanes  # (rows, users), indexed by the names above
+    schur: Lanes  # (users, users)
+    gain: np.ndarray  # (lanes, users): the channels' squared norms
+    unit: np.ndarray  # (lanes,): the tr Q that the scaled problem calls one
+
+
+@allocating
+def new_auction(cones: cone.Cones, schur: Lanes) -> Auction:
+    users = len(schur)
+    return Auction(cones, real_lanes(1, _ROWS, users)[0], schur, np.zeros((WIDTH, users)), np.zeros(WIDTH))
+
+
+@kernel
+def load(
+    auction: Auction, lane: int, channel: np.ndarray, need: np.ndarray, worth: np.ndarray, reach: np.ndarray
+) -> None:
+    """Pose one lane's problem: ``channel`` is (users, antennas), and the rest (users,)."""
+    v, gain, largest_need, budget = auction.vectors, auction.gain[lane], 1e-30, 0.0
+    for k in range(len(need)):
+        gain[k] = cone.squared_norm(channel[k])
+        largest_need = max(largest_need, need[k] / gain[k])
+        budget += worth[k] * reach[k]
+    auction.unit[lane] = unit = max(largest_need, budget)
+    for k in range(len(need)):
+        cone.set_channel(auction.cones, 0, lane, k, channel[k], 1.0 / math.sqrt(gain[k]))
+        v[NEED, k] = with_lane(v[NEED, k], lane, need[k] / (gain[k] * unit))
+        v[REACH, k] = with_lane(v[REACH, k], lane, reach[k] / (gain[k] * unit))
+        v[BUDGET, k] = with_lane(v[BUDGET, k], lane, worth[k] * reach[k] / unit)
 
 
 @kernel
@@ -61,7 +96,9 @@ def _direction(cones: cone.Cones, v: Lanes, schur: Lanes, target: Lanes, aimed: 
 
 
 @kernel
-def _solve(cones: cone.Cones, v: Lanes, schur: Lanes, tolerance: float) -> None:
+def solve(auction: Auction, tolerance: float) -> None:
+    """Solve all eight lanes, to within ``tolerance`` of their units."""
+    cones, v, schur = auction.cones, auction.vectors, auction.schur
     users, antennas = cones.products.shape
     for k in range(users):
         v[SURPLUS, k] = 2.0 - v[NEED, k]
@@ -87,7 +124,7 @@ def _solve(cones: cone.Cones, v: Lanes, schur: Lanes, tolerance: float) -> None:
     cone.unscale(cones, 0)
 
 
-@entry("the neural policy's beam")
+@entry("the priced beam")
 def priced_beams(
     channel: np.ndarray, bids: np.ndarray, tolerance: float, out: np.ndarray, cost: np.ndarray, response: np.ndarray
 ) -> None:
@@ -97,22 +134,13 @@ def priced_beams(
     ``response``, (batch, users, users) or empty, gets d price / d need.
     """
     count, users, antennas = channel.shape
-    cones, v, schur = cone.new_cones(1, users, antennas), real_lanes(1, _ROWS, users)[0], real_lanes(1, users, users)[0]
-    gain, unit = np.empty((WIDTH, users)), np.empty(WIDTH)
+    auction = new_auction(cone.new_cones(1, users, antennas), real_lanes(1, users, users)[0])
+    cones, v, schur, gain, unit = auction
     for first in range(0, count, WIDTH):
-        for lane in range(WIDTH):  # Scale channels to unit length, and the most that could be spent to one.
-            i, largest_need, budget = min(first + lane, count - 1), 1e-30, 0.0
-            for k in range(users):
-                gain[lane, k] = cone.squared_norm(channel[i, k])
-                largest_need = max(largest_need, bids[0, i, k] / gain[lane, k])
-                budget += bids[1, i, k] * bids[2, i, k]
-            unit[lane] = max(largest_need, budget)
-            for k in range(users):
-                cone.set_channel(cones, 0, lane, k, channel[i, k], 1.0 / math.sqrt(gain[lane, k]))
-                v[NEED, k] = with_lane(v[NEED, k], lane, bids[0, i, k] / (gain[lane, k] * unit[lane]))
-                v[REACH, k] = with_lane(v[REACH, k], lane, bids[2, i, k] / (gain[lane, k] * unit[lane]))
-                v[BUDGET, k] = with_lane(v[BUDGET, k], lane, bids[1, i, k] * bids[2, i, k] / unit[lane])
-        _solve(cones, v, schur, tolerance)
+        for lane in range(WIDTH):
+            i = min(first + lane, count - 1)
+            load(auction, lane, channel[i], bids[0, i], bids[1, i], bids[2, i])
+        solve(auction, tolerance)
         for lane in range(min(WIDTH, count - first)):
             i = first + lane
             cost[i] = 0.0
