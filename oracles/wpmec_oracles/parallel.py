@@ -1,9 +1,14 @@
 """Mapping a function over items on local cores or a Dask cluster. Results never depend on where it ran."""
 
+import logging
+import os
+import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,6 +21,7 @@ Result = TypeVar("Result")
 
 _WORTH_PROCESSES = 4.0  # Seconds of work below which starting processes costs more than it saves.
 _CLUSTER_PATIENCE = 60.0  # Seconds to wait while a cluster has no worker.
+_WHY_WORKERS_DIE = "the usual causes are too little memory, which fewer jobs would help, and a crash in native code"
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -70,21 +76,46 @@ def _on_cores(
     if done < len(batches):
         from joblib import Parallel, delayed
 
-        pool = Parallel(jobs or -1, "threading" if threads else "loky", return_as="generator", max_nbytes=None)
+        setup = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(),)}
+        pool = Parallel(jobs or -1, "threading" if threads else "loky", return_as="generator", max_nbytes=None, **setup)
         results = pool(delayed(task)(batch) for batch in batches[done:])
         try:
             for result in results:
                 yield result
+        except BrokenExecutor as error:
+            if error.__cause__:  # A task or a result could not be unpickled, and the cause says why.
+                raise
+            raise WpmecError(f"a worker process died; {_WHY_WORKERS_DIE}") from None
         finally:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # joblib warns of the tasks that Ctrl-C cancels.
                 results.close()
 
 
+def _end_with(owner: int) -> None:
+    """Make this worker end with the process that it works for, which cannot stop it if it is killed."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            with suppress(OSError):
+                _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, owner), _winapi.INFINITE)
+        else:
+            parent = os.getppid()
+            with suppress(OSError):
+                while os.getppid() == parent:
+                    os.kill(owner, 0)  # Raises if the owner died before this worker had started.
+                    time.sleep(0.25)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _on_cluster(task: Callable[[Any], Any], batches: list[Any], address: str) -> Generator[Any, None, None]:
     """Dask reruns the tasks of a worker that dies."""
     try:
-        from distributed import Client, wait
+        from distributed import Client, KilledWorker
         from distributed.comm import resolve_address
     except ImportError:
         raise WpmecError('a cluster needs Dask: run pip install ".[cluster]" in the wpmec-gym folder') from None
@@ -93,16 +124,47 @@ def _on_cluster(task: Callable[[Any], Any], batches: list[Any], address: str) ->
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cluster: no Dask scheduler answers at {address} ({error})") from None
-    with client, client.as_current():
-        futures = client.map(task, batches, pure=False)[::-1]
-        while futures:
-            future, last_worker = futures.pop(), time.monotonic()
-            while not future.done():
-                try:
-                    wait([future], timeout=2)
-                except TimeoutError:
-                    if client.nthreads():
-                        last_worker = time.monotonic()
-                    elif time.monotonic() - last_worker > _CLUSTER_PATIENCE:
-                        raise WpmecError(f"the cluster at {address} has no workers") from None
-            yield future.result()
+    with _without_logged_tracebacks(), client, client.as_current():
+        future = None
+        try:
+            futures = client.map(task, batches, pure=False)[::-1]
+            while futures:
+                future = futures.pop()
+                _wait_for(future, client, address)
+                yield future.result()
+        except KilledWorker:
+            raise WpmecError(f"the same task killed several workers of {address}; {_WHY_WORKERS_DIE}") from None
+        except Exception as error:
+            lost = client.status != "running" or isinstance(error, CancelledError | OSError)
+            if not lost or (future is not None and future.status == "error"):  # The latter is the task's own.
+                raise
+            raise WpmecError(f"lost the Dask scheduler at {address}: restart it, and run this again") from None
+
+
+def _wait_for(future: Any, client: Any, address: str) -> None:
+    from distributed import wait
+
+    last_worker = time.monotonic()
+    while not future.done():
+        try:
+            wait([future], timeout=2)
+        except TimeoutError:
+            if client.nthreads():
+                last_worker = time.monotonic()
+            elif time.monotonic() - last_worker > _CLUSTER_PATIENCE:
+                raise WpmecError(f"the cluster at {address} has no workers") from None
+
+
+@contextmanager
+def _without_logged_tracebacks() -> Iterator[None]:
+    """A client that loses its scheduler logs its attempts to reconnect, which would bury our error."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)

@@ -9,8 +9,9 @@ import pytest
 from distributed import Client
 
 from support import COMMAND, wpmec, wpmec_json
-from wpmec_gym import draw_instance
+from wpmec_gym import WpmecError, draw_instance
 from wpmec_oracles import solve_many
+from wpmec_oracles.parallel import parallel_map
 
 # Leaves a file named after each process that it runs in.
 AGENT = """
@@ -38,7 +39,7 @@ def cluster(tmp_path):
         address = json.loads(file.read_text())["address"]
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
+        yield address, *processes
     finally:
         for process in processes:
             process.kill()
@@ -46,7 +47,7 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(cluster, tmp_path):
-    address, workers = cluster
+    address, scheduler, *workers = cluster
     arguments = ["evaluate", "slow:act", "--scenario", "drain", "--episodes", "250", "--out"]
     with subprocess.Popen([*COMMAND, *arguments, "remote.json", "--cluster", address], cwd=tmp_path) as process:
         while not all((tmp_path / f"{worker.pid}.pid").exists() for worker in workers):
@@ -69,6 +70,14 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(cluster,
         for rest in (["a", "--cluster", address], ["b"])
     ]
     assert gaps[0] == gaps[1]
+
+    with pytest.raises(FileNotFoundError):  # A task's own error is not taken for the scheduler's.
+        list(parallel_map(os.stat, [tmp_path / "absent"], cluster=address))
+    results = parallel_map(time.sleep, [0.1] * 100, cluster=address)
+    next(results)
+    scheduler.kill()
+    with pytest.raises(WpmecError, match="lost the Dask scheduler"):
+        list(results)
 
 
 def test_an_address_that_is_none_is_named():

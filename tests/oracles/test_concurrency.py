@@ -1,12 +1,17 @@
+import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
+import psutil
 import pytest
 
-from wpmec_gym import draw_instance
+from wpmec_gym import WpmecError, draw_instance
 from wpmec_oracles import solve
+from wpmec_oracles.parallel import parallel_map
 
 SUBPROCESSES = """
 import sys, gymnasium, numpy, wpmec_gym, wpmec_oracles
@@ -49,3 +54,33 @@ def test_ctrl_c_stops_a_long_batch():
             assert "KeyboardInterrupt" in process.communicate(timeout=20)[1]
         finally:
             process.kill()
+
+
+def running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_workers_end_with_a_killed_run():
+    code = (
+        "import time; from wpmec_oracles.parallel import parallel_map\n"
+        "for _ in parallel_map(time.sleep, [0, 0, 600, 600], jobs=2): print(flush=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.readline() and process.stdout.readline()
+        children = psutil.Process(process.pid).children()
+        process.kill()
+    deadline = time.monotonic() + 60
+    while any(map(running, children)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    survivors = [*filter(running, children)]
+    for child in survivors:
+        child.kill()
+    assert (len(children) >= 2, survivors) == (True, [])
+
+
+def test_a_worker_that_dies_gets_a_plain_error():
+    here = os.getpid()
+    with pytest.raises(WpmecError, match=r"a worker process died.*memory"):
+        list(parallel_map(lambda _: os.getpid() == here or os._exit(9), range(4), jobs=2))
