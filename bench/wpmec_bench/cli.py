@@ -4,12 +4,25 @@ Subcommands import the library inside their bodies, which keeps ``--help`` quick
 """
 
 import sys
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from wpmec_bench.commands import agents, leaderboard, oracles, studies
+from wpmec_bench.terminal import explain, tolerate_any_encoding
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Typer would take it for the end of a prompt's input, and print only "Aborted."
+            raise RuntimeError("a file ended too early: the traceback above shows where it was read") from error
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Train and score agents for wireless-powered edge computing. Gaps in JSON are fractions.",
     no_args_is_help=True,
     add_completion=False,
@@ -31,13 +44,29 @@ for _command in (
 app.add_typer(leaderboard.app, name="leaderboard")
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"wpmec-gym {version('wpmec-gym')}")
+        raise typer.Exit()
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """The options that come before a subcommand act through their callbacks."""
+
+
 def main() -> None:
+    tolerate_any_encoding()
     try:
         app(prog_name="wpmec")
     except Exception as error:
-        from wpmec_gym import WpmecError
-
-        if not isinstance(error, WpmecError | OSError | MemoryError):
+        if not (message := explain(error)):
             raise  # A bug, here or in the user's agent, where the traceback is what helps.
-        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"Error: {message}", file=sys.stderr)
         sys.exit(1)

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from wpmec_agents import load_agent
 from wpmec_bench.formats import duration
-from wpmec_gym import SCENARIOS, draw_instance, save_instance
+from wpmec_gym import draw_instance, save_instance
 from wpmec_oracles import conic, evaluate, solve
 from wpmec_oracles.problem import pose
 from wpmec_oracles.progress import progress_bar
@@ -26,14 +26,21 @@ from wpmec_oracles.tree import chain
 
 # In a fresh process: the peak resident memory, in bytes, after solving 10,000 slots.
 _PEAK_MEMORY = """
-import re, resource, sys, wpmec_gym, wpmec_oracles
+import ctypes, re, sys, wpmec_gym, wpmec_oracles
 wpmec_oracles.solve(wpmec_gym.draw_instance(seed=0, num_slots=10_000))
 if sys.platform == "linux":  # There ru_maxrss counts the parent's memory too.
     print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+elif sys.platform == "win32":
+    counters = (ctypes.c_uint64 * 9)()  # PROCESS_MEMORY_COUNTERS, whose second word is the peak working set.
+    if not ctypes.windll.psapi.GetProcessMemoryInfo(ctypes.c_void_p(-1), counters, ctypes.sizeof(counters)):
+        raise ctypes.WinError()
+    print(counters[1])
 else:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    import resource
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
 _FIRST_USE = "import wpmec_agents, wpmec_oracles; wpmec_oracles.evaluate(wpmec_agents.Myopic(), 'paper', 1)"
+_DECISION_EPISODES = {"paper": 15, "drain": 15, "shared-band": 15, "near-far": 15, "bursty": 3, "large": 1}
 
 
 @dataclass(frozen=True)
@@ -102,8 +109,7 @@ def _scaling() -> Iterator[Measurement]:
     yield _at_most("1,000 slots over 100: time", long / short, "×", 16, f"{duration(long)} against {duration(short)}")
     small, big = (_allocated(partial(solve, draw_instance("paper", 0, num_slots=n))) / 1e6 for n in (100, 1000))
     yield _at_most("1,000 slots over 100: memory", big / small, "×", 12, f"{big:.1f} MB against {small:.1f} MB")
-    if sys.platform != "win32":
-        yield _at_most("10,000 slots: the process's peak memory", int(_python("-c", _PEAK_MEMORY)) / 1e6, "MB", 1000)
+    yield _at_most("10,000 slots: the process's peak memory", int(_python("-c", _PEAK_MEMORY)) / 1e6, "MB", 1000)
     sizes = {"10,000 slots": (10_000, 6, 4), "50 users, 16 antennas, 100 slots": (100, 50, 16)}
     for name, (slots, users, antennas) in sizes.items():
         instance = draw_instance("paper", 0, num_slots=slots, num_users=users, num_antennas=antennas)
@@ -144,7 +150,7 @@ def _decisions() -> Iterator[Measurement]:
         scenario: [
             evaluate(load_agent(name, scenario), scenario, episodes).decision_time for name in ("neural", "tree-mpc")
         ]
-        for scenario, episodes in zip(SCENARIOS, (15, 15, 15, 15, 3, 1), strict=True)
+        for scenario, episodes in _DECISION_EPISODES.items()
     }
     scenario, (ours, peer) = min(times.items(), key=lambda item: item[1][1] / item[1][0])
     detail = f"{duration(ours)} against {duration(peer)}, on {scenario}"

@@ -56,7 +56,7 @@ def test_render_draws_a_picture_or_a_frame_a_slot(tmp_path, suffix, frames):
 
 
 def test_reproduce_writes_both_figures_with_five_schemes_and_three_readings(tmp_path):
-    wpmec_json("reproduce", "--out", tmp_path, "--episodes", 2)
+    assert wpmec_json("reproduce", "--out", tmp_path, "--episodes", 2).keys() >= {"files", "episodes"}
     assert {path.name for path in tmp_path.iterdir()} == {
         f"fig{n}.{kind}" for n in (2, 3) for kind in ("csv", "png", "pdf")
     }
