@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from support import COMMAND, near, rollout, wpmec_json, zero_agent
+from support import COMMAND, wpmec_json, zero_agent
 from wpmec_agents import Myopic, load_policy, train
 from wpmec_agents.policies import MlpPolicy
 from wpmec_agents.sb3 import GapCallback, SB3VecEnv
 from wpmec_agents.training.learner import checkpoint_arrays, restore
 from wpmec_agents.training.settings import make_settings
 from wpmec_agents.training.trainer import make_learner
-from wpmec_gym import InputError, WpmecEnv, WpmecError, load_scenario
+from wpmec_gym import InputError, WpmecError, load_scenario
 from wpmec_oracles import evaluate
 
 SMALL = {"ppo": {"num_envs": 16, "batch_size": 80}, "sac": {"num_envs": 16}, "neural": {"batch_slots": 160}}
@@ -22,19 +22,6 @@ SMALL = {"ppo": {"num_envs": 16, "batch_size": 80}, "sac": {"num_envs": 16}, "ne
 
 def learner(algorithm, seed=0):
     return make_learner(algorithm, load_scenario("drain"), make_settings(algorithm, SMALL[algorithm]), 1000, seed, 0)
-
-
-def test_the_adapter_resets_in_the_same_step_and_keeps_the_last_observation():
-    envs, single = SB3VecEnv("drain", 3), WpmecEnv("drain")
-    envs.seed(5)
-    envs.reset()
-    observations, rewards, _ = rollout(single, lambda _: np.zeros(19), seed=7)
-    for _ in range(10):
-        after, _, done, infos = envs.step(np.zeros((3, 19)))
-    assert done.all()
-    assert np.array_equal(infos[2]["terminal_observation"], observations[-1])
-    assert np.array_equal(after[2], single.reset()[0])
-    assert infos[2]["episode"] == {"r": near(sum(rewards), 1e-12), "l": 10}
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])

@@ -1,0 +1,55 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3.common.env_util import make_vec_env
+
+from support import near
+from wpmec_agents.sb3 import SB3VecEnv
+from wpmec_gym import InputError, draw_instance
+
+
+@pytest.mark.parametrize("keywords", [{}, {"max_episode_steps": 4}, {"observation_mode": "physical"}])
+@pytest.mark.parametrize("name", ["wpmec/Drain-v0", "wpmec/Drain-v1"])
+def test_the_adapter_behaves_as_sb3s_own_vector_environment(name, keywords):
+    both = SB3VecEnv(name, 3, **keywords), make_vec_env(lambda: gym.make(name, **keywords), 3)
+    for envs in both:
+        envs.seed(4)
+        envs.set_options([{}, {"instance": draw_instance("drain", 9)}, {}])
+    np.testing.assert_equal(*(dict(x) if isinstance(x := envs.reset(), dict) else x for envs in both))
+    np.testing.assert_equal(*(envs.reset_infos for envs in both))
+    for attribute in ("observation_space", "action_space", "reward_scale", "version", "instance"):
+        assert both[0].get_attr(attribute, [1, 2]) == both[1].get_attr(attribute, [1, 2])
+    assert both[0].reward_scale == both[1].get_attr("reward_scale")[0]
+    for actions in np.random.default_rng(0).uniform(-1, 1, (21, 3, 19)):
+        ours, theirs = (envs.step(actions) for envs in both)
+        for mine, other in zip(ours[3], theirs[3], strict=True):
+            assert set(mine) == set(other)
+            if "episode" in mine:
+                episode, expected = mine.pop("episode"), other.pop("episode")
+                assert (episode["r"], episode["l"], episode["t"] >= 0) == (
+                    near(expected["r"], 1e-5),
+                    expected["l"],
+                    True,
+                )
+        np.testing.assert_equal(ours, theirs)
+
+
+def test_a_name_stays_on_version_0_and_options_are_checked():
+    assert [SB3VecEnv("drain", 1, **keywords).get_attr("version") for keywords in ({}, {"version": 1})] == [[0], [1]]
+    envs = SB3VecEnv("drain", 1)
+    envs.set_options({"instanse": None})
+    with pytest.raises(InputError, match="did you mean 'instance'"):
+        envs.reset()
+
+
+def test_a_subclass_plays_each_episode_twice_by_choosing_the_seeds():
+    class Twice(SB3VecEnv):
+        def reset_seeds(self):
+            return [0, 0, 1, 1]
+
+    envs = Twice("wpmec/Drain-v1", 4)
+    envs.reset()
+    for _ in range(12):
+        observations = envs.step(np.zeros((4, 19)))[0]
+    assert np.array_equal(observations[0], observations[1])
+    assert not np.array_equal(observations[1], observations[2])
