@@ -7,37 +7,44 @@ import numpy as np
 from PIL import Image
 
 from wpmec_bench.formats import joules, percent
-from wpmec_gym import InputError, Instance, draw_instance, load_scenario
-from wpmec_gym.files.atomic import PathLike, atomic_path
+from wpmec_gym import InputError, Instance, draw_instance
+from wpmec_gym.files.atomic import PathLike, atomic_path, check_writable
 from wpmec_gym.rendering import figure
 from wpmec_gym.rendering.history import history
 from wpmec_oracles import solve
 from wpmec_oracles.gaps import excess
-from wpmec_oracles.playing import make_env, play
+from wpmec_oracles.playing import play
 from wpmec_oracles.progress import progress_bar
 from wpmec_oracles.streams import stream
+from wpmec_oracles.subjects import prepare
 
 _MAX_FRAMES = 50
 
 
 def render_episode(
-    agent: Any, scenario: Any, out: PathLike, seed: int = 0, *, name: str = "agent", progress: bool = False
+    agent: Any,
+    scenario: Any,
+    out: PathLike,
+    seed: int = 0,
+    *,
+    name: str = "agent",
+    progress: bool = False,
+    **keywords: Any,
 ) -> tuple[float, float]:
     """Write a PNG or GIF of the first episode that ``evaluate`` would play. Returns both energies.
 
-    ``scenario`` may also be an ``Instance``.
+    ``scenario`` may also be an ``Instance``. ``keywords`` are ``version``, ``wrappers`` and the environment's.
     """
     suffix = Path(out).suffix.lower()
     if suffix not in (".png", ".gif"):
         raise InputError(f"cannot write {out}: the suffix must be .png or .gif")
-    if isinstance(scenario, Instance):
-        env, instance = make_env(agent, instance=scenario), scenario
-    else:
-        scenario = load_scenario(scenario, split="test")
-        env, instance = make_env(agent, scenario), draw_instance(scenario, stream("evaluation", seed, 0))
-    episode, solution = play(agent, env, instance, stream("agent", seed, 0)), solve(instance)
+    check_writable(out)
+    subject, setup = prepare(agent, scenario, **keywords)
+    instance = subject if isinstance(subject, Instance) else draw_instance(subject, stream("evaluation", seed, 0))
+    env = setup.env()
+    episode, solution = play(agent, env, instance, stream("agent", seed, 0), setup.stack), solve(instance)
     name = "agent" if name == "oracle" else name if len(name) <= 24 else f"…{name[-23:]}"
-    schedules, slots = {name: episode.schedule, "oracle": solution.schedule}, instance.system.num_slots
+    schedules, slots = {name: env.schedule, "oracle": solution.schedule}, instance.system.num_slots
     gap = percent(float(excess(episode.energy, solution.energy)))
     title = f"{name} spends {joules(episode.energy)} and the oracle {joules(solution.energy)}: a gap of {gap}"
     whole = {key: history(instance, schedule, slots) for key, schedule in schedules.items()}

@@ -2,7 +2,8 @@
 
 from wpmec_oracles.evaluation import Report, evaluate
 from wpmec_oracles.floor import Floor, causal_floor
-from wpmec_oracles.playing import Controller, schedule_actions
+from wpmec_oracles.playing import schedule_actions
+from wpmec_oracles.setups import Controller
 from wpmec_oracles.solution import Prices, Solution, SolverError
 from wpmec_oracles.solvers import SCHEMES, SOLVERS, solve, solve_many
 from wpmec_oracles.tree import Tree

@@ -9,19 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym import InputError, Instance, Scenario, load_instance, load_scenario
-from wpmec_gym.errors import check_choice, check_integer
+from wpmec_gym import InputError, Instance, Scenario, System
+from wpmec_gym.errors import check_integer
 from wpmec_gym.files.atomic import PathLike, write_text
 from wpmec_gym.sources import ScenarioSource, draw_from
 from wpmec_oracles import gaps
 from wpmec_oracles.floor import Floor, known_floor
+from wpmec_oracles.optima import Optimum, known_optima, optimum_of, remember
 from wpmec_oracles.parallel import parallel_map
-from wpmec_oracles.playing import make_env, play
-from wpmec_oracles.solvers import solve
+from wpmec_oracles.playing import play, play_batch
+from wpmec_oracles.setups import Setup
 from wpmec_oracles.streams import stream
+from wpmec_oracles.subjects import prepare, system_of
 
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
+_TIMED_EPISODES = 3  # Played alone also by an agent that takes batches, for the time of a single decision.
+_BATCH_EPISODES, _BATCH_NUMBERS = 256, 2**20
 _PER_EPISODE = ("beam_energies", "server_energies", "optimal_energies")
 
 
@@ -105,15 +109,23 @@ class Report:
 
 
 def _score(
-    agent: Any, subject: Scenario | Instance, modes: dict[str, str], name: str, seed: int, indices: range
-) -> list:
-    source, rows = ScenarioSource(subject) if isinstance(subject, Scenario) else None, []
-    env = make_env(agent, subject, **modes) if source else make_env(agent, None, subject, **modes)
-    for index in indices:
-        instance: Any = draw_from(source, stream(name, seed, index)) if source else subject
-        episode = play(agent, env, instance, stream("agent", seed, index))
-        rows.append((episode.beam_energy, episode.server_energy, solve(instance).energy, episode.seconds))
-    return rows
+    agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, known: dict[int, Optimum | None]
+) -> list[tuple[tuple[float, ...], Optimum]]:
+    """Play the episodes whose indices are the keys of ``known``."""
+    source, indices = ScenarioSource(subject) if isinstance(subject, Scenario) else None, list(known)
+    instances: list[Any] = [draw_from(source, stream(name, seed, index)) if source else subject for index in indices]
+    alone = sum(index < _TIMED_EPISODES or not setup.batched for index in indices)
+    episodes = []
+    if alone:
+        env, rngs = setup.env(), (stream("agent", seed, index) for index in indices[:alone])
+        episodes += [
+            play(agent, env, instance, rng, setup.stack) for instance, rng in zip(instances, rngs, strict=False)
+        ]
+    if rest := instances[alone:]:
+        rng = stream("agent", seed, indices[alone])
+        episodes += play_batch(agent, setup.vector_env(len(rest)), rest, rng, setup.stack)
+    optima = map(optimum_of, instances, known.values())
+    return [((e.beam_energy, e.server_energy, e.seconds), optimum) for e, optimum in zip(episodes, optima, strict=True)]
 
 
 def evaluate(
@@ -124,41 +136,57 @@ def evaluate(
     *,
     instance: Instance | str | os.PathLike[str] | None = None,
     split: str = "test",
+    version: int | None = None,
+    wrappers: Any = None,
     jobs: int | None = 1,
     cluster: str | None = None,
     progress: bool = False,
-    **modes: str,
+    **keywords: Any,
 ) -> Report:
     """Play ``episodes`` (500 by default) of a scenario, or one ``instance``, and compare with the optimum.
 
-    ``agent`` is a function of the observation, anything with Stable-Baselines3's ``predict``, or a
-    ``Controller``. A function that works in SI units needs ``observation_mode`` or ``action_mode="physical"``.
+    ``agent`` is a function of the observation, anything with Stable-Baselines3's ``predict``, or a ``Controller``.
+    ``scenario`` is a name, a Gymnasium id, a TOML file or a ``Scenario``. ``keywords`` are the environment's: any
+    field of the scenario, and ``observation_mode`` or ``action_mode="physical"`` for a function in SI units.
+
+    The agent is played in the ``version`` of the environment, and through the ``wrappers``, that it was trained
+    with. A live SB3 model shows both. Otherwise the version comes from the id or the agent's observation space, or
+    is 0, and ``wrappers`` is the training environment, or a list of functions that each wrap an environment.
+
     The episodes depend only on the scenario, ``seed`` and ``split``. Tune on ``split="validation"``: those
     episodes are others, and on traces they come from the training range.
     ``jobs=None`` sends copies of the agent to every core, and ``cluster`` to a Dask scheduler's workers.
     """
-    check_choice("split", split, ("test", "validation"))
-    for key in modes:
-        check_choice("keyword", key, ("action_mode", "observation_mode"))
-    if isinstance(scenario, Instance) and instance is None:
-        scenario, instance = None, scenario
-    if (scenario is None) == (instance is None):
-        raise InputError("give either a scenario or an instance")
-    subject: Scenario | Instance
-    if instance is None:
-        subject = load_scenario(scenario, split="test" if split == "test" else "train")
-        floor, slots, default = known_floor(subject), subject.num_slots, 500
-    else:
-        subject = instance if isinstance(instance, Instance) else load_instance(instance)
-        floor, slots, default = None, subject.system.num_slots, 1
+    keywords |= {"instance": instance, "split": split, "version": version, "wrappers": wrappers}
+    subject, setup = prepare(agent, scenario, **keywords)
+    floor, default = (known_floor(subject), 500) if isinstance(subject, Scenario) else (None, 1)
     count = check_integer("episodes", default if episodes is None else episodes, 1, MAX_EPISODES)
-    task = partial(_score, agent, subject, modes, "evaluation" if split == "test" else "validation", seed)
-    results = parallel_map(task, chunks(range(count), slots), jobs, cluster, "Evaluating" if progress else None)
-    beam, server, optimum, seconds = np.array([row for rows in results for row in rows]).T
-    return Report(beam, server, optimum, float(np.median(seconds)) / slots, floor)
+    name, system = "evaluation" if split == "test" else "validation", system_of(subject)
+    known = known_optima(repr(subject) if isinstance(subject, Scenario) else "", name, check_integer("seed", seed, 0))
+    parts = _batches(range(count), system) if setup.batched else chunks(range(count), system.num_slots)
+    task, items = (
+        partial(_score, agent, subject, setup, name, seed),
+        [{i: known.get(i) for i in part} for part in parts],
+    )
+    rows = []
+    for results in parallel_map(task, items, jobs, cluster, "Evaluating" if progress else None):
+        for played, optimum in results:
+            remember(known, len(rows), optimum)
+            rows.append((*played, optimum.energy))
+    beam, server, seconds, optima = np.array(rows).T
+    return Report(beam, server, optima, float(np.nanmedian(seconds)) / system.num_slots, floor)
+
+
+def _runs(indices: range, size: int) -> list[range]:
+    return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 
 def chunks(indices: range, slots: int) -> list[range]:
     """Runs of episodes that are worth a task each."""
-    size = max(250 // slots, 1)
-    return [indices[start : start + size] for start in range(0, len(indices), size)]
+    return _runs(indices, max(250 // slots, 1))
+
+
+def _batches(indices: range, system: System) -> list[range]:
+    """Runs that are long enough to spread the cost of calling an agent, and small in memory."""
+    numbers = system.num_slots * system.num_antennas * (3 * system.num_users + system.num_antennas)
+    return _runs(indices, min(max(_BATCH_NUMBERS // numbers, 1), _BATCH_EPISODES))

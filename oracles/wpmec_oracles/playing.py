@@ -1,66 +1,25 @@
-"""Playing any kind of agent through an episode. It gets observations and statistics, never the instance."""
+"""Playing any kind of agent through episodes. It gets observations and statistics, never the instance."""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from wpmec_gym import InputError, Instance, Schedule, SlotState, Statistics, WpmecEnv
+from wpmec_gym import Instance, Schedule, WpmecEnv, WpmecVectorEnv
+from wpmec_oracles.meter import PARTS, Episode, Meter
+from wpmec_oracles.setups import Controller, find_setup
+from wpmec_oracles.wrapping import Stack
 
-
-@runtime_checkable
-class Controller(Protocol):
-    """An agent that works in SI units."""
-
-    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
-        """Start an episode. Draw any randomness from ``rng``, so that scores can be repeated."""
-
-    def act(self, state: SlotState) -> Mapping[str, Any]:
-        """Return ``local_bits``, ``offload_bits``, ``beam_power`` and ``server_bits`` for this slot."""
+_BARE = Stack()
 
 
-@dataclass(frozen=True, eq=False)
-class Episode:
-    beam_energy: float  # J
-    server_energy: float  # J
-    seconds: float  # that the agent took, over all slots
-    schedule: Schedule
-
-    @property
-    def energy(self) -> float:
-        return self.beam_energy + self.server_energy
+def make_env(agent: Any, scenario: Any) -> WpmecEnv:
+    """The environment of an agent that needs no wrappers."""
+    return find_setup(agent, scenario, wrappers=()).env()
 
 
-def make_env(agent: Any, scenario: Any = None, instance: Any = None, **modes: str) -> WpmecEnv:
-    """An environment in the modes that the agent declares, by its kind, spaces or attributes, unless ``modes`` say."""
-    if isinstance(agent, str):
-        raise InputError(f"the agent is the string {agent!r}: pass wpmec_agents.load_agent({agent!r}) instead")
-    if hasattr(agent, "act") and not hasattr(agent, "begin") and not callable(agent) and not hasattr(agent, "predict"):
-        raise InputError("a controller needs begin(statistics, rng) as well as act(state)")
-    if not (isinstance(agent, Controller) or hasattr(agent, "predict") or callable(agent)):
-        raise InputError(f"an agent is a function, has predict(), or is a Controller; got {type(agent).__name__}")
-    declared = {kind: getattr(agent, f"{kind}_space", None) for kind in ("action", "observation")}
-    physical = [kind for kind, space in declared.items() if isinstance(space, spaces.Dict)]
-    chosen: dict[str, Any] = {f"{kind}_mode": "physical" for kind in physical}
-    chosen |= {key: getattr(agent, key) for key in ("action_mode", "observation_mode") if hasattr(agent, key)} | modes
-    if isinstance(agent, Controller):
-        chosen["action_mode"] = "physical"
-    if instance is not None and scenario is None:  # A policy keeps the scales that it was trained with.
-        trained = getattr(agent, "scenario", None)
-        scenario = trained if getattr(trained, "num_users", None) == instance.system.num_users else None
-    env = WpmecEnv(scenario, instance=instance, **chosen)
-    for kind, space in declared.items():
-        ours = getattr(env, f"{kind}_space")
-        if space is not None and space.shape != ours.shape:
-            users = env.statistics.system.num_users
-            raise InputError(f"the agent's {kind}s have shape {space.shape}, but {users} users need {ours.shape}")
-    return env
-
-
-def _decider(agent: Any, env: WpmecEnv) -> Callable[[Any], Any]:
+def _decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
     if isinstance(agent, Controller):
         return lambda observation: agent.act(env.state)
     if not hasattr(agent, "predict"):
@@ -72,26 +31,42 @@ def _decider(agent: Any, env: WpmecEnv) -> Callable[[Any], Any]:
         if not isinstance(result, tuple):
             return result
         if result[1] is not None:  # a recurrent policy
-            memory.update(state=result[1], episode_start=np.zeros(1, bool))
+            memory.update(state=result[1], episode_start=np.zeros(episodes, bool))
         return result[0]
 
     return predict
 
 
-def play(agent: Any, env: WpmecEnv, instance: Instance, rng: np.random.Generator) -> Episode:
+def play(agent: Any, env: WpmecEnv, instance: Instance, rng: np.random.Generator, stack: Stack = _BARE) -> Episode:
     """One episode. Any agent that has ``begin`` is told of its start, and that counts as its time."""
-    observation, _ = env.reset(options={"instance": instance})
-    decide, started = _decider(agent, env), time.perf_counter()
+    meter = Meter(env, instance)
+    outer, observe = stack.wrap(meter), stack.observer()
+    observation, _ = outer.reset(seed=int(rng.integers(2**63)) if stack.wrappers else None)
+    decide, started = _decider(agent, env, 1), time.perf_counter()
     if hasattr(agent, "begin"):
         agent.begin(env.statistics, rng)
-    seconds, beam, server, done = time.perf_counter() - started, 0.0, 0.0, False
-    while not done:
+    seconds, terminated, truncated = time.perf_counter() - started, False, False
+    while not (meter.finished or terminated or truncated):
         started = time.perf_counter()
-        action = decide(observation)
+        action = decide(observe(observation))
         seconds += time.perf_counter() - started
-        observation, _, done, _, info = env.step(action)
-        beam, server = beam + info["beam_energy"], server + info["server_energy"]
-    return Episode(beam, server, seconds, info["schedule"])
+        observation, _, terminated, truncated, _ = outer.step(action)
+    return meter.episode(seconds)
+
+
+def play_batch(
+    agent: Any, envs: WpmecVectorEnv, instances: Sequence[Instance], rng: np.random.Generator, stack: Stack
+) -> list[Episode]:
+    """``play`` for an agent that decides for all the episodes at once, and is told once of their start."""
+    observations, _ = envs.reset(seed=0, options={"instances": instances})
+    decide, observe = _decider(agent, envs, len(instances)), stack.observer()
+    if hasattr(agent, "begin"):
+        agent.begin(envs.statistics, rng)
+    totals = np.zeros((len(PARTS), len(instances)))
+    for _ in range(envs.statistics.system.num_slots):
+        observations, *_, info = envs.step(decide(observe(observations)))
+        totals += [info[part] for part in PARTS]
+    return [Episode(**dict(zip(PARTS, row, strict=True)), seconds=np.nan) for row in totals.T.tolist()]
 
 
 def schedule_actions(instance: Instance, schedule: Schedule) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ class OptimalityGap(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated:
-            instance = self.env.get_wrapper_attr("instance")
-            energy, optimum = check_schedule(instance, info["schedule"]).energy, solve(instance).energy
+            instance, schedule = self.env.get_wrapper_attr("instance"), self.env.get_wrapper_attr("schedule")
+            energy, optimum = check_schedule(instance, schedule).energy, solve(instance).energy
             info |= {"episode_energy": energy, "optimal_energy": optimum, "gap": float(excess(energy, optimum))}
         return observation, reward, terminated, truncated, info

@@ -9,7 +9,7 @@ from wpmec_bench.leaderboard.exports import EXPORTS, OVERALL
 from wpmec_bench.leaderboard.page import as_page
 from wpmec_bench.leaderboard.standings import Score, overall_score, rank, replayed_scores
 from wpmec_bench.leaderboard.suite import DATA, Suite, load_suite
-from wpmec_gym.files.atomic import PathLike, write_text
+from wpmec_gym.files.atomic import PathLike, check_writable_folder, write_text
 
 
 def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite | None = None) -> list[Path]:
@@ -18,6 +18,7 @@ def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite
     The board has the shipped entries, those in ``out``, and ``entries``: files, or folders of them.
     A name that is taken gets a number. With a ``suite`` of your own, the shipped entries are left out.
     """
+    check_writable_folder(out)
     paths = find_entries([*([] if suite else [DATA]), *sorted(Path(out).glob(f"*{SUFFIX}")), *entries])
     suite = suite or load_suite()
     scores: dict[str, dict[str, Score]] = {}

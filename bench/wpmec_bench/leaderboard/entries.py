@@ -13,7 +13,9 @@ from wpmec_gym.files.documents import read_document
 from wpmec_gym.files.storage import naming
 from wpmec_gym.validation import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # An entry with neither of the keys that version 2 added is written as version 1.
+_ADDED_IN_2 = ("env_version", "wrappers")
+DECISIONS_VERSION = 1
 SUFFIX = ".entry.json"
 Amount = Annotated[float, Field(ge=0, le=1e300, strict=True)]
 
@@ -38,6 +40,8 @@ class Entry(Settings):
     name: str = Field(min_length=1, max_length=200)
     agent: str
     settings: dict[str, Any] = Field(default_factory=dict)
+    env_version: int | None = Field(default=None, ge=0)  # if the author chose it, and not the agent
+    wrappers: list[str] | None = None  # the names of those that the author passed; they are never imported
     command: str
     versions: dict[str, str]
     machine: str
@@ -66,7 +70,10 @@ def read_entry(path: PathLike) -> Entry:
 
 
 def write_entry(entry: Entry, path: Path) -> None:
-    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entry.model_dump(mode="json").items()]
+    unused = {key for key in _ADDED_IN_2 if getattr(entry, key) is None}
+    document = entry.model_dump(mode="json", exclude=unused)
+    document["format_version"] = 1 if len(unused) == len(_ADDED_IN_2) else 2
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -10,26 +10,37 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from importlib.metadata import version
+from importlib import metadata
+from inspect import isclass, isroutine
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wpmec_agents.registry import AGENTS, supported_scenarios
-from wpmec_bench.leaderboard.entries import FORMAT_VERSION, SUFFIX, Entry, Result, Training, decisions_path, write_entry
+from wpmec_bench.leaderboard.entries import (
+    DECISIONS_VERSION,
+    SUFFIX,
+    Entry,
+    Result,
+    Training,
+    decisions_path,
+    write_entry,
+)
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
-from wpmec_bench.leaderboard.trials import Contestant, run_trials
+from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, load_scenario
 from wpmec_gym.errors import check_choice, check_integer
 from wpmec_gym.files.atomic import PathLike, write_text
 from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.documents import read_document
 from wpmec_gym.files.workspace import command_line, locked
+from wpmec_gym.ids import env_keywords
 from wpmec_gym.validation import Settings
 from wpmec_oracles.evaluation import chunks
 from wpmec_oracles.parallel import check_jobs, parallel_map
 
+_JOURNAL_VERSION = 1
 _FAILURES_KEPT = 10
 _PARTS = ("energy", "seconds", "error", "decisions")
 
@@ -58,16 +69,16 @@ def _journal(entry: Path, identity: dict[str, Any]) -> Iterator[Path]:
     folder = entry.with_name(f"{entry.name}.unfinished")
     with locked(folder):
         if (folder / "run.json").exists():
-            stored = read_document(folder / "run.json", FORMAT_VERSION)
+            stored = read_document(folder / "run.json", _JOURNAL_VERSION)
             if changed := [key for key, value in json.loads(json.dumps(identity)).items() if stored.get(key) != value]:
                 raise InputError(f"{folder} holds an unfinished run with another {changed[0]}: match it, or delete it")
-        write_text(folder / "run.json", json.dumps({"format_version": FORMAT_VERSION} | identity))
+        write_text(folder / "run.json", json.dumps({"format_version": _JOURNAL_VERSION} | identity))
         yield folder
     shutil.rmtree(folder)
 
 
 def _play_part(contestant: Contestant, track: Track, keep_decisions: bool, indices: range) -> dict[str, np.ndarray]:
-    return run_trials(contestant, track.scenario, indices, track.instances(indices), keep_decisions)
+    return run_trials(contestant, indices, track.instances(indices), keep_decisions)
 
 
 def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Path) -> None:
@@ -75,7 +86,7 @@ def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Pa
 
     An agent with randomness of its own cannot be recognised, and passes.
     """
-    first, second = run_trials(contestant, track.scenario, [index] * 2, track.instances([index] * 2))["energy"]
+    first, second = run_trials(contestant, [index] * 2, track.instances([index] * 2))["energy"]
     same = partial(np.isclose, rtol=1e-4, atol=0, equal_nan=True)
     if same(first, second) and not same(first, ArrayFile(file).load("energy")["energy"][0]):
         raise InputError(f"{file.parent} holds an unfinished run of an agent that plays differently: delete it")
@@ -109,6 +120,25 @@ def _result(played: dict[str, np.ndarray]) -> Result:
     )
 
 
+def _named(scenarios: Sequence[str], version: int | None, suite: Suite) -> tuple[list[str], int | None]:
+    """The names of scenarios that may be given as ids, and the one version that those ask for."""
+    names = []
+    for scenario in scenarios:
+        keywords = env_keywords(scenario, version=version)
+        name, version = keywords.pop("scenario"), keywords.pop("version", None)
+        check_choice("scenario", scenario if keywords or name is None else name, suite.tracks)
+        names.append(name)
+    return list(dict.fromkeys(names)), version
+
+
+def _wrapper_names(wrappers: Any) -> list[str] | None:
+    if isinstance(wrappers, list | tuple):
+        return [name for wrapper in wrappers for name in _wrapper_names(wrapper) or ()]
+    if wrappers is None or isinstance(wrappers, str):
+        return None if wrappers is None else [wrappers]
+    return [(wrappers if isroutine(wrappers) or isclass(wrappers) else type(wrappers)).__name__]
+
+
 def run_entry(
     agent: Any,
     out: PathLike,
@@ -119,6 +149,8 @@ def run_entry(
     decisions: bool = False,
     training: dict[str, Any] | None = None,
     settings: dict[str, Any] | None = None,
+    version: int | None = None,
+    wrappers: Any = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: bool = False,
@@ -127,29 +159,30 @@ def run_entry(
     """Score an agent, or a name for ``load_agent``, and write its entry into the folder or ``.json`` file ``out``.
 
     ``episodes`` makes a trial that is not ranked. ``training`` may declare ``seconds``, ``steps`` and ``seeds``.
-    An episode where the agent raises, or returns NaN, is marked as failed, and its scenario gets no score.
+    An episode where the agent raises, or returns NaN, is marked as failed, and its scenario gets no score. A fault
+    of ours or of the machine stops the run, which can be resumed. ``version`` and ``wrappers`` are as for ``evaluate``.
     """
     suite, agent = suite or load_suite(), str(Path(agent).absolute()) if isinstance(agent, os.PathLike) else agent
     label = agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
-    chosen = list(dict.fromkeys(scenarios or (key for key in suite.tracks if key in supported_scenarios(label))))
-    contestant, most = (
-        Contestant(agent, settings or {}),
-        check_integer("episodes", 10**9 if episodes is None else episodes, 1),
-    )
+    playable = [key for key in suite.tracks if key in supported_scenarios(label)]
+    chosen, version = _named(scenarios or playable, version, suite)
+    most = check_integer("episodes", 10**9 if episodes is None else episodes, 1)
     check_jobs(jobs)  # Before the journal exists.
     if settings and not isinstance(agent, str):
         raise InputError("settings go with an agent's name: an object would ignore them")
-    for scenario in chosen:
-        check_choice("scenario", scenario, suite.tracks)
-        contestant.load(scenario)
+    contestants = [enter(agent, settings or {}, scenario, version, wrappers) for scenario in chosen]
+    if contestants and all(one.refusal for one in contestants):  # One that fits only some sizes fails on the others.
+        raise InputError(contestants[0].refusal)
     facts: dict[str, Any] = {
         "suite_version": suite.version,
         "name": Path(label).name or label if name is None else name,
         "agent": label,
-        "settings": agent.model_dump(mode="json") if isinstance(agent, Settings) else contestant.settings,
+        "settings": agent.model_dump(mode="json") if isinstance(agent, Settings) else settings or {},
+        "env_version": version,
+        "wrappers": _wrapper_names(wrappers),
         "command": command_line(),
         "versions": {"python": platform.python_version()}
-        | {key: version(key) for key in ("wpmec-gym", "numpy", "numba")},
+        | {key: metadata.version(key) for key in ("wpmec-gym", "numpy", "numba")},
         "machine": _machine(),
         "training": Training(**training or {}),
         "decisions": decisions,
@@ -159,15 +192,16 @@ def run_entry(
     path = Path(out) if str(out).endswith(".json") else Path(out, slug + SUFFIX)
     if path.exists():
         raise InputError(f"{path} exists, and an entry is never overwritten: choose another name or folder")
-    identity = {key: facts[key] for key in ("suite_version", "agent", "settings", "decisions", "versions")}
+    keys = "suite_version", "agent", "settings", "env_version", "wrappers", "decisions", "versions"
+    identity = {key: facts[key] for key in keys}
     identity |= {"number of episodes": most, "choice of scenarios": chosen, "version of the agent": _digest(agent)}
     with _journal(path, identity) as journal:
         played = {}
-        for scenario in chosen:
+        for scenario, contestant in zip(chosen, contestants, strict=True):
             track, where = suite.tracks[scenario], (jobs, cluster, scenario if progress else None)
             played[scenario] = _play_track(contestant, track, min(most, len(track.optimum)), decisions, journal, *where)
         if decisions:
             arrays = {scenario: result["decisions"] for scenario, result in played.items()}
-            write_arrays(decisions_path(path), {**arrays, "format_version": FORMAT_VERSION})
+            write_arrays(decisions_path(path), {**arrays, "format_version": DECISIONS_VERSION})
         write_entry(Entry(**facts, results={scenario: _result(result) for scenario, result in played.items()}), path)
     return path

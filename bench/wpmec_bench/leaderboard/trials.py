@@ -4,26 +4,41 @@ import random
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from wpmec_agents.registry import find_agent
-from wpmec_gym import Instance
-from wpmec_oracles.playing import make_env, play, schedule_actions
+from wpmec_bench.leaderboard.faults import is_agents
+from wpmec_gym import InputError, Instance, WpmecError
+from wpmec_oracles.playing import play, schedule_actions
+from wpmec_oracles.setups import Setup, find_setup
 from wpmec_oracles.streams import stream
 
 
 @dataclass(frozen=True)
 class Contestant:
-    """An agent, or the name to load it by in each worker."""
+    """An agent on one scenario. ``agent`` may be the name to load it by in each worker."""
 
     agent: Any
     settings: dict[str, Any]
+    scenario: str
+    setup: Setup | None = None
+    refusal: str = ""  # why there is no setup
 
-    def load(self, scenario: str) -> Any:
-        return find_agent(self.agent, scenario, self.settings) if isinstance(self.agent, str) else self.agent
+    def load(self) -> Any:
+        return find_agent(self.agent, self.scenario, self.settings) if isinstance(self.agent, str) else self.agent
+
+
+def enter(agent: Any, settings: dict[str, Any], scenario: str, version: int | None, wrappers: Any) -> Contestant:
+    """Settle here how the agent is played, as a copy that is sent to a worker may have lost its environment."""
+    contestant = Contestant(agent, settings, scenario)
+    loaded = contestant.load()
+    try:
+        return replace(contestant, setup=find_setup(loaded, scenario, version=version, wrappers=wrappers))
+    except InputError as error:
+        return replace(contestant, refusal=str(error))
 
 
 @contextmanager
@@ -46,7 +61,6 @@ def _seeded_globals(seed: int) -> Iterator[None]:
 
 def run_trials(
     contestant: Contestant,
-    scenario: str,
     indices: Sequence[int],
     instances: Iterable[Instance],
     keep_decisions: bool = False,
@@ -54,21 +68,26 @@ def run_trials(
     """Each episode's ``energy`` (NaN if the agent failed), ``seconds`` a slot, ``error`` and ``decisions``.
 
     Decisions are (slots, 3·users + 1): local bits, offload bits, harvested watts, and server bits.
+    A fault that is not the agent's raises ``WpmecError``.
     """
-    agent, env, rows = contestant.load(scenario), None, []
+    agent, setup, rows = contestant.load(), contestant.setup, []
+    env = setup and setup.env()
     for index, instance in zip(indices, instances, strict=True):
         slots, users = instance.arrivals.shape
         decisions = np.zeros((slots * keep_decisions, 3 * users + 1))
         try:
-            env = env or make_env(agent, scenario)
+            if setup is None or env is None:
+                raise InputError(contestant.refusal)
             with _seeded_globals(index):
-                episode = play(agent, env, instance, stream("agent", 0, index))
+                episode = play(agent, env, instance, stream("agent", 0, index), setup.stack)
         except (Exception, SystemExit) as error:
-            rows.append((np.nan, np.nan, f"{type(error).__name__}: {error}"[:300], decisions))
+            what = f"{type(error).__name__}: {error}".removesuffix(": ")
+            if not is_agents(error):
+                where = f"episode {index} of {contestant.scenario}"
+                raise WpmecError(f"{where} met a fault that is not the agent's, and was not scored: {what}") from error
+            rows.append((np.nan, np.nan, what[:300], decisions))
             continue
         if keep_decisions:
-            decisions[:] = [
-                np.concatenate([*action.values()]) for action in schedule_actions(instance, episode.schedule)
-            ]
+            decisions[:] = [np.concatenate([*action.values()]) for action in schedule_actions(instance, env.schedule)]
         rows.append((episode.energy, episode.seconds / slots, "", decisions))
     return dict(zip(("energy", "seconds", "error", "decisions"), map(np.array, zip(*rows, strict=True)), strict=True))

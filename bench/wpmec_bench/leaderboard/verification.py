@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from wpmec_bench.formats import percent
-from wpmec_bench.leaderboard.entries import FORMAT_VERSION, Entry, Result, decisions_path, read_entry
+from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
-from wpmec_bench.leaderboard.trials import Contestant, run_trials
+from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.arrays import scalar
 from wpmec_gym.errors import check_integer
@@ -87,7 +87,7 @@ def replay(path: Path, result: Result, track: Track) -> Finding:
     try:
         file = ArrayFile(decisions_path(path))
         version, decisions = file.load("format_version", track.scenario).values()
-        check_version(scalar("format_version", version), FORMAT_VERSION)
+        check_version(scalar("format_version", version), DECISIONS_VERSION)
         if decisions.shape != (shape := (len(claimed), system.num_slots, 3 * system.num_users + 1)):
             raise InputError(f"they have shape {decisions.shape}, not {shape}")
         for index, instance in enumerate(track.instances(range(len(claimed)))):
@@ -106,12 +106,10 @@ def replay(path: Path, result: Result, track: Track) -> Finding:
     return finding(not len(wrong), f"{len(wrong):,} episodes replay to another energy{first}")
 
 
-def _play_fresh(contestant: Contestant, scenario: str, seed: int, indices: range) -> np.ndarray:
-    source = ScenarioSource(load_scenario(scenario))
+def _play_fresh(contestant: Contestant, seed: int, indices: range) -> np.ndarray:
+    source = ScenarioSource(load_scenario(contestant.scenario))
     instances = [draw_from(source, stream("fresh", seed, index)) for index in indices]
-    return np.array(
-        [run_trials(contestant, scenario, indices, instances)["energy"], [solve(one).energy for one in instances]]
-    )
+    return np.array([run_trials(contestant, indices, instances)["energy"], [solve(one).energy for one in instances]])
 
 
 def _rerun(
@@ -119,8 +117,11 @@ def _rerun(
 ) -> Iterator[Finding]:
     """The same episodes catch invented numbers, and fresh ones an agent that knows the suite by heart."""
     finding, claimed = partial(Finding, track.scenario), np.array(result.energies, float)
+    if contestant.refusal:
+        yield finding("repeat", False, f"the agent cannot be played: {contestant.refusal}")
+        return
     some = np.random.default_rng(seed).permutation(len(claimed))[: min(_REPEATED_EPISODES, count)].tolist()
-    again = run_trials(contestant, track.scenario, some, track.instances(some))["energy"]
+    again = run_trials(contestant, some, track.instances(some))["energy"]
     ratio, error = _mean_log(again, claimed[some])
     outcome = "fails" if np.isnan(ratio) else f"spends {percent(np.expm1(ratio))} more than claimed"
     yield finding(
@@ -130,9 +131,7 @@ def _rerun(
     )
 
     parts = chunks(range(count), load_scenario(track.scenario).num_slots)
-    energy, optimum = np.hstack(
-        list(parallel_map(partial(_play_fresh, contestant, track.scenario, seed), parts, *where))
-    )
+    energy, optimum = np.hstack(list(parallel_map(partial(_play_fresh, contestant, seed), parts, *where)))
     (fresh, fresh_error), (suite, suite_error) = _log_ratios(energy, optimum), _log_ratios(claimed, track.optimum)
     outcome = (
         "fails" if np.isnan(fresh) else f"has a gap of {percent(np.expm1(fresh))}, against {percent(np.expm1(suite))}"
@@ -162,6 +161,7 @@ def verify_entry(
     path: PathLike,
     agent: Any = None,
     *,
+    wrappers: Any = None,
     episodes: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -169,8 +169,15 @@ def verify_entry(
     progress: bool = False,
     suite: Suite | None = None,
 ) -> list[Finding]:
-    """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded."""
+    """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded.
+
+    Nor are its ``wrappers``, so pass those too if it has any. The agent then plays as it did for the entry.
+    """
     suite, entry = suite or load_suite(), read_entry(path)
+    if agent is not None and wrappers is None:
+        if entry.wrappers:
+            raise InputError(f"{path} was played through the wrappers {entry.wrappers!r}: pass them with the agent")
+        wrappers = entry.wrappers
     seed = secrets.randbits(62) if seed is None else check_integer("seed", seed, 0)
     findings = [check_coverage(entry, suite)]
     for name, result in entry.results.items() if findings[0].passed else ():
@@ -182,5 +189,6 @@ def verify_entry(
         if checks[0].passed and agent is not None:
             count = check_integer("episodes", len(track.optimum) if episodes is None else episodes, 20, 10**6)
             where = jobs, cluster, f"Rerunning {name}" if progress else None
-            findings += _rerun(Contestant(agent, entry.settings), result, track, count, seed, *where)
+            contestant = enter(agent, entry.settings, name, entry.env_version, wrappers)
+            findings += _rerun(contestant, result, track, count, seed, *where)
     return findings

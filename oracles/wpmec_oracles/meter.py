@@ -1,0 +1,53 @@
+"""Counting what an episode costs, below any wrapper that could change the count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+
+from wpmec_gym import InputError, Instance, WpmecEnv
+
+PARTS = ("beam_energy", "server_energy")  # The keys of a step's info that add up over an episode.
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    beam_energy: float  # J
+    server_energy: float  # J
+    seconds: float  # that the agent took, over all slots; NaN in a batch
+
+    @property
+    def energy(self) -> float:
+        return self.beam_energy + self.server_energy
+
+
+class Meter(gym.Wrapper):
+    """Plays one given episode, once, whatever options the wrappers above it pass on."""
+
+    def __init__(self, env: WpmecEnv, instance: Instance) -> None:
+        super().__init__(env)
+        self._base, self._instance, self._totals, self._played = env, instance, dict.fromkeys(PARTS, 0.0), 0
+
+    @property
+    def finished(self) -> bool:
+        return self._played == self._instance.system.num_slots
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if self._played and not self.finished:
+            raise InputError("wrappers: one of them restarted the episode, which is played only once")
+        if self.finished:  # A wrapper that resets by itself. The finished episode stays, to be read.
+            return self._first
+        self._first = self._base.reset(seed=seed, options={"instance": self._instance})
+        return self._first
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        result = self._base.step(action)
+        self._played += 1
+        for part in PARTS:
+            self._totals[part] += result[4][part]
+        return result
+
+    def episode(self, seconds: float) -> Episode:
+        if not self.finished:
+            raise InputError(f"wrappers: one of them ended the episode after {self._played} slots, before its last")
+        return Episode(**self._totals, seconds=seconds)
