@@ -2,24 +2,54 @@
 
 import sys
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from wpmec_bench.commands import shared
-from wpmec_bench.commands.shared import Agent, AsJson, Cluster, InstanceFile, Jobs, MaybeScenario, Overrides, Seed, show
+from wpmec_bench.commands.shared import Agent, AsJson, Cluster, InstanceFile, Jobs, Overrides, Seed, show
 from wpmec_bench.formats import duration, joules, percent, with_interval
 
+Scenario = Annotated[
+    str | None, typer.Option(metavar="NAME_ID_OR_TOML", help="Such as drain, wpmec/Drain-v1, or a file.")
+]
+Fields = Annotated[
+    list[str] | None, typer.Option("--field", metavar="KEY=VALUE", help="Change a field of the scenario; repeatable.")
+]
+EnvVersion = Annotated[
+    int | None, typer.Option(help="The environment's version that the agent is for.", show_default="the agent's, or 0")
+]
+Wrappers = Annotated[
+    list[str] | None,
+    typer.Option("--wrapper", metavar="MODULE:NAME", help="Play through this wrapper; repeatable, innermost first."),
+]
 
-def _load(agent: str, scenario: str | None, instance: Path | None, overrides: list[str] | None) -> tuple[Any, Any]:
+
+def _parse_fields(pairs: list[str] | None) -> dict[str, Any]:
+    from wpmec_gym import Scenario
+    from wpmec_gym.errors import check_choice
+
+    try:
+        fields = shared.parse_overrides(pairs)
+    except typer.BadParameter as error:
+        raise typer.BadParameter(error.message, param_hint="--field") from None
+    for key in fields:
+        check_choice("field", key, (name for name in Scenario.known_keys() if name != "split"))
+    return fields
+
+
+def _load(
+    agent: str, scenario: str | None, instance: Path | None, overrides: list[str] | None, fields: dict[str, Any]
+) -> tuple[Any, Any]:
     """The agent, and the scenario or instance that it is to play."""
-    if (scenario is None) == (instance is None):
+    if (scenario is None) == (instance is None) and "Replay" not in (scenario or ""):
         raise typer.BadParameter("give exactly one of them", param_hint="--scenario or --instance")
-    import wpmec_gym
     from wpmec_agents.registry import find_agent
+    from wpmec_oracles.subjects import find_subject
 
-    subject = wpmec_gym.load_instance(instance) if instance else wpmec_gym.load_scenario(scenario or "")
+    subject, _ = find_subject(scenario, instance, **fields)
     return find_agent(agent, subject, shared.parse_overrides(overrides)), subject
 
 
@@ -53,35 +83,44 @@ def demo(
 
 def evaluate(
     agent: Agent,
-    scenario: MaybeScenario = None,
+    scenario: Scenario = None,
     instance: InstanceFile = None,
     episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
     seed: Seed = 0,
     split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every episode's energy as JSON.")] = None,
     overrides: Overrides = None,
+    field: Fields = None,
+    env_version: EnvVersion = None,
+    wrappers: Wrappers = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score an agent by its gap to the offline optimum."""
+    """Score an agent by its gap to the offline optimum, beside the untrained agent zero."""
     shared.check_output(out, (".json",))
+    import wpmec_agents
     import wpmec_oracles
 
+    fields = _parse_fields(field)
+    score = partial(wpmec_oracles.evaluate, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
     with shared.clean_stdout():
-        player, subject = _load(agent, scenario, instance, overrides)
-        report = wpmec_oracles.evaluate(
-            player, subject, episodes, seed, split=split, jobs=jobs, cluster=cluster, progress=True
-        )
-    context = {
+        player, subject = _load(agent, scenario, instance, overrides, fields)
+        choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None}
+        report = score(player, scenario, progress=True, **choices, **fields)
+    context: dict[str, Any] = {
         "agent": agent,
         "scenario": scenario,
         "instance": instance and str(instance),
         "seed": seed,
         "split": split,
+        "fields": fields,
+        "env_version": env_version,
+        "wrappers": wrappers or None,
     }
     if out:
         report.save(out, **context)
+    zero = report if agent == "zero" else score(wpmec_agents.load_agent("zero", subject), subject, progress=True)
     rows = [("Gap", percent(report.gap))]
     if report.episodes > 1:
         rows = [("Gap (95% interval)", with_interval(report.gap, report.gap_ci))]
@@ -89,6 +128,10 @@ def evaluate(
             ("  median episode", percent(report.median_gap)),
             ("  worst 5% of episodes", percent(report.worst_gap)),
         ]
+    if zero is not report:
+        rows.append(("Gap of zero, the untrained agent", percent(zero.gap)))
+    if zero is not report and report.episodes > 1:
+        rows.append(("  this gap minus zero's, paired", with_interval(*report.difference(zero))))
     if report.floor:
         rows.append(("Causal floor", with_interval(report.floor.floor, report.floor.floor_ci)))
     rows += [
@@ -102,7 +145,7 @@ def evaluate(
     note = "Windows of a trace overlap, so the interval describes this trace and not new recordings." if traced else ""
     show(
         as_json,
-        context | report.summary(),
+        context | report.summary() | {"zero_gap": zero.gap},
         f"{agent} on {scenario or instance}, {report.episodes} episode(s)",
         rows,
         note=note,
@@ -110,7 +153,12 @@ def evaluate(
 
 
 def train(
-    algorithm: Annotated[str, typer.Argument(help="ppo, sac or neural.", show_default=False)],
+    algorithm: Annotated[
+        str,
+        typer.Argument(
+            help="ppo-v1, sac-v1, td3-v1 or neural; or ppo or sac, which play version 0.", show_default=False
+        ),
+    ],
     scenario: shared.Scenario,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. An interrupted run resumes.")],
     steps: Annotated[int | None, typer.Option(help="Slots of experience.", show_default="by algorithm")] = None,
@@ -148,21 +196,26 @@ def train(
 
 def render(
     agent: Agent = "myopic",
-    scenario: MaybeScenario = None,
+    scenario: Scenario = None,
     instance: InstanceFile = None,
     seed: Seed = 0,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .png, or a .gif with a frame a slot.")] = Path(
         "episode.png"
     ),
     overrides: Overrides = None,
+    field: Fields = None,
+    env_version: EnvVersion = None,
+    wrappers: Wrappers = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw an agent's episode beside the oracle's. The scenario is paper unless you give one."""
     shared.check_output(out, (".png", ".gif"))
     from wpmec_bench.pictures import render_episode
 
+    scenario, fields = scenario or (None if instance else "paper"), _parse_fields(field)
     with shared.clean_stdout():
-        player, subject = _load(agent, scenario or (None if instance else "paper"), instance, overrides)
-        energy, optimum = render_episode(player, subject, out, seed, name=agent, progress=True)
+        player, _ = _load(agent, scenario, instance, overrides, fields)
+        choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
+        energy, optimum = render_episode(player, scenario, out, seed, name=agent, progress=True, **choices)
     rows = [(agent, joules(energy)), ("oracle", joules(optimum))]
     show(as_json, {"out": out, "energy": energy, "optimal_energy": optimum}, f"Wrote {out}", rows)

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from wpmec_bench.commands import shared
+from wpmec_bench.commands.agents import EnvVersion, Wrappers
 from wpmec_bench.commands.shared import Agent, AsJson, Cluster, Jobs, Overrides, show
 
 app = typer.Typer(help="Score an agent on the frozen suite, check entries, and build the board.", no_args_is_help=True)
@@ -22,7 +23,7 @@ def run(
     ),
     name: Annotated[str | None, typer.Option(help="The name on the board.", show_default="AGENT")] = None,
     scenario: Annotated[
-        list[str] | None, typer.Option(help="Only this scenario; repeatable.", show_default="all")
+        list[str] | None, typer.Option(help="Only this scenario or id; repeatable.", show_default="all")
     ] = None,
     episodes: Annotated[int | None, typer.Option(help="A trial on the first few, which is not ranked.")] = None,
     decisions: Annotated[bool, typer.Option("--decisions", help="Attach the decisions, for verify to replay.")] = False,
@@ -30,6 +31,8 @@ def run(
     training_steps: Annotated[int | None, typer.Option(help="Slots of experience used.")] = None,
     training_seed: Annotated[list[int] | None, typer.Option(help="A training seed; repeatable.")] = None,
     overrides: Overrides = None,
+    env_version: EnvVersion = None,
+    wrappers: Wrappers = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
@@ -50,6 +53,8 @@ def run(
                 decisions=decisions,
                 training={key: value for key, value in training.items() if value is not None},
                 settings=shared.parse_overrides(overrides),
+                version=env_version,
+                wrappers=wrappers or None,
                 jobs=jobs,
                 cluster=cluster,
                 progress=True,
@@ -69,6 +74,7 @@ def verify(
     entries: Entries = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Check the entries that run wrote here.")] = None,
     agent: Annotated[str | None, typer.Option(help="Also run this agent's code, on fresh episodes.")] = None,
+    wrappers: Wrappers = None,
     episodes: Annotated[int | None, typer.Option(help="Fresh episodes.", show_default="as in the suite")] = None,
     seed: Annotated[int | None, typer.Option(help="Of the fresh episodes.", show_default="unpredictable")] = None,
     jobs: Jobs = None,
@@ -88,7 +94,14 @@ def verify(
         for path in paths:
             try:
                 results[str(path)] = verify_entry(
-                    path, agent, episodes=episodes, seed=seed, jobs=jobs, cluster=cluster, progress=True
+                    path,
+                    agent,
+                    wrappers=wrappers or None,
+                    episodes=episodes,
+                    seed=seed,
+                    jobs=jobs,
+                    cluster=cluster,
+                    progress=True,
                 )
             except InputError as error:
                 if len(paths) == 1:
