@@ -12,8 +12,9 @@ import numpy as np
 from wpmec_gym import InputError, Instance, Scenario, System
 from wpmec_gym.errors import check_integer
 from wpmec_gym.files.atomic import PathLike, write_text
-from wpmec_gym.sources import ScenarioSource, draw_from
+from wpmec_gym.sources import ScenarioSource
 from wpmec_oracles import gaps
+from wpmec_oracles.drawing import draw_many
 from wpmec_oracles.floor import Floor, known_floor
 from wpmec_oracles.optima import Optimum, known_optima, optimum_of, remember
 from wpmec_oracles.parallel import parallel_map
@@ -108,22 +109,30 @@ class Report:
         write_text(path, json.dumps({"format_version": FORMAT_VERSION, **context, **self.summary(), **arrays}) + "\n")
 
 
+def _instances(
+    subject: Scenario | Instance, system: System, name: str, seed: int, indices: list[int]
+) -> list[Instance]:
+    if isinstance(subject, Instance):
+        return [subject] * len(indices)
+    return draw_many(ScenarioSource(subject), [stream(name, seed, index) for index in indices], system)
+
+
 def _score(
     agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, known: dict[int, Optimum | None]
 ) -> list[tuple[tuple[float, ...], Optimum]]:
     """Play the episodes whose indices are the keys of ``known``."""
-    source, indices = ScenarioSource(subject) if isinstance(subject, Scenario) else None, list(known)
-    instances: list[Any] = [draw_from(source, stream(name, seed, index)) if source else subject for index in indices]
+    indices = list(known)
     alone = sum(index < _TIMED_EPISODES or not setup.batched for index in indices)
-    episodes = []
+    instances, episodes = [], []
     if alone:
-        env, rngs = setup.env(), (stream("agent", seed, index) for index in indices[:alone])
-        episodes += [
-            play(agent, env, instance, rng, setup.stack) for instance, rng in zip(instances, rngs, strict=False)
-        ]
-    if rest := instances[alone:]:
-        rng = stream("agent", seed, indices[alone])
-        episodes += play_batch(agent, setup.vector_env(len(rest)), rest, rng, setup.stack)
+        env = setup.env()
+        instances += _instances(subject, env.statistics.system, name, seed, indices[:alone])
+        for index, instance in zip(indices, instances, strict=False):
+            episodes.append(play(agent, env, instance, stream("agent", seed, index), setup.stack))
+    if rest := indices[alone:]:
+        envs = setup.vector_env(len(rest))
+        instances += _instances(subject, envs.statistics.system, name, seed, rest)
+        episodes += play_batch(agent, envs, instances[alone:], stream("agent", seed, rest[0]), setup.stack)
     optima = map(optimum_of, instances, known.values())
     return [((e.beam_energy, e.server_energy, e.seconds), optimum) for e, optimum in zip(episodes, optima, strict=True)]
 
@@ -168,7 +177,7 @@ def evaluate(
         partial(_score, agent, subject, setup, name, seed),
         [{i: known.get(i) for i in part} for part in parts],
     )
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for results in parallel_map(task, items, jobs, cluster, "Evaluating" if progress else None):
         for played, optimum in results:
             remember(known, len(rows), optimum)

@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from wpmec_gym import InputError, Instance, WpmecEnv
+from wpmec_gym import InputError, Instance, Schedule, WpmecEnv
 
 PARTS = ("beam_energy", "server_energy")  # The keys of a step's info that add up over an episode.
 
@@ -15,6 +15,7 @@ class Episode:
     beam_energy: float  # J
     server_energy: float  # J
     seconds: float  # that the agent took, over all slots; NaN in a batch
+    schedule: Schedule | None = None  # not kept in a batch
 
     @property
     def energy(self) -> float:
@@ -26,7 +27,9 @@ class Meter(gym.Wrapper):
 
     def __init__(self, env: WpmecEnv, instance: Instance) -> None:
         super().__init__(env)
-        self._base, self._instance, self._totals, self._played = env, instance, dict.fromkeys(PARTS, 0.0), 0
+        self._base, self._instance, self._played = env, instance, 0
+        self._totals: dict[str, Any] = dict.fromkeys(PARTS, 0.0)
+        self._first: Any = None
 
     @property
     def finished(self) -> bool:
@@ -50,4 +53,4 @@ class Meter(gym.Wrapper):
     def episode(self, seconds: float) -> Episode:
         if not self.finished:
             raise InputError(f"wrappers: one of them ended the episode after {self._played} slots, before its last")
-        return Episode(**self._totals, seconds=seconds)
+        return Episode(**self._totals, seconds=seconds, schedule=self._base.schedule)

@@ -14,9 +14,9 @@ from wpmec_oracles.wrapping import Stack
 _BARE = Stack()
 
 
-def make_env(agent: Any, scenario: Any) -> WpmecEnv:
+def make_env(agent: Any, scenario: Any = None, instance: Instance | None = None) -> WpmecEnv:
     """The environment of an agent that needs no wrappers."""
-    return find_setup(agent, scenario, wrappers=()).env()
+    return find_setup(agent, scenario if instance is None else instance, wrappers=()).env()
 
 
 def _decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
@@ -66,7 +66,8 @@ def play_batch(
     for _ in range(envs.statistics.system.num_slots):
         observations, *_, info = envs.step(decide(observe(observations)))
         totals += [info[part] for part in PARTS]
-    return [Episode(**dict(zip(PARTS, row, strict=True)), seconds=np.nan) for row in totals.T.tolist()]
+    rows: list[dict[str, Any]] = [dict(zip(PARTS, row, strict=True)) for row in totals.T.tolist()]
+    return [Episode(**row, seconds=np.nan) for row in rows]
 
 
 def schedule_actions(instance: Instance, schedule: Schedule) -> list[dict[str, Any]]:

@@ -6,8 +6,10 @@ import pytest
 
 from support import near, reference, rollout, zero_agent
 from wpmec_agents import Myopic, RandomAgent
-from wpmec_gym import InputError, Instance, SlotState, Statistics, draw_instance
+from wpmec_gym import InputError, Instance, SlotState, Statistics, draw_instance, load_scenario
+from wpmec_gym.sources import ScenarioSource, draw_from
 from wpmec_oracles import OptimalityGap, Report, evaluate, solve
+from wpmec_oracles.drawing import draw_many
 from wpmec_oracles.streams import STREAMS, stream
 
 
@@ -104,3 +106,11 @@ def test_the_wrapper_scores_the_last_step():
 def test_misuse_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
         evaluate(*arguments)
+
+
+@pytest.mark.parametrize("fields", [{}, {"arrival_model": lambda rng, *shape: rng.uniform(0, 1e5, shape)}])
+def test_episodes_drawn_together_are_those_drawn_alone(fields):
+    source = ScenarioSource(load_scenario("near-far", **fields))
+    together = draw_many(source, [stream("evaluation", 0, index) for index in range(3)], source.statistics.system)
+    assert together == [draw_from(source, stream("evaluation", 0, index)) for index in range(3)]
+    assert not together[1].arrivals.flags.writeable

@@ -71,7 +71,7 @@ def run_trials(
     A fault that is not the agent's raises ``WpmecError``.
     """
     agent, setup, rows = contestant.load(), contestant.setup, []
-    env = setup and setup.env()
+    env = setup.env() if setup else None
     for index, instance in zip(indices, instances, strict=True):
         slots, users = instance.arrivals.shape
         decisions = np.zeros((slots * keep_decisions, 3 * users + 1))

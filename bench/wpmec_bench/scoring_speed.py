@@ -1,0 +1,47 @@
+"""What scoring costs beside the oracle's solves, which it cannot do without."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpmec_gym import draw_instance
+from wpmec_gym.catalog import env_id
+from wpmec_oracles import evaluate, solve
+from wpmec_oracles.optima import known_optima
+from wpmec_oracles.streams import stream
+
+
+class ScoringTimes(NamedTuple):
+    """Seconds of CPU time for all the episodes."""
+
+    solves: float
+    first: float  # of ``evaluate``
+    again: float  # of ``evaluate`` on the same episodes
+
+
+def _cpu_seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    started = time.process_time()
+    function(*arguments)
+    return time.process_time() - started
+
+
+def time_scoring(scenario: str = "paper", episodes: int = 500, rounds: int = 5) -> ScoringTimes:
+    """Medians for SB3's default PPO, on one thread. This needs the extra ``train``."""
+    import gymnasium as gym
+    import torch
+    from stable_baselines3 import PPO
+
+    model, threads = PPO("MlpPolicy", gym.make(env_id(scenario, 1)), seed=0, device="cpu"), torch.get_num_threads()
+    instances, rows = [draw_instance(scenario, stream("evaluation", 0, index)) for index in range(episodes)], []
+    torch.set_num_threads(1)
+    try:
+        evaluate(model, scenario, 10)  # Loads the kernels.
+        for _ in range(rounds):
+            known_optima.cache_clear()
+            solves = _cpu_seconds(lambda: [solve(instance).energy for instance in instances])
+            rows.append([solves, *(_cpu_seconds(evaluate, model, scenario, episodes) for _ in range(2))])
+    finally:
+        torch.set_num_threads(threads)
+    return ScoringTimes(*np.median(rows, axis=0).tolist())
