@@ -1,33 +1,25 @@
 """The manual's examples run, its links lead somewhere, and its tables are today's."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from pages import BLOCK, run_blocks
 from support import ROOT
 from wpmec_bench import build_board
 from wpmec_gym import Scenario
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# The recipes need other libraries, and .ci/clients runs them.
+EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text()) and page.name != "recipes.md"]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    steps = [
-        code if kind == "python" else f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)\n"
-        for kind, code in BLOCK.findall(page.read_text())
-    ]
-    (tmp_path / "page.py").write_text("".join(steps))
-    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    result = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    result = run_blocks(page.read_text(), tmp_path)
     assert result.returncode == 0, result.stderr
 
 
