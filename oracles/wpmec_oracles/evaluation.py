@@ -26,7 +26,7 @@ from wpmec_oracles.subjects import prepare, system_of
 FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
 _TIMED_EPISODES = 3  # Played alone also by an agent that takes batches, for the time of a single decision.
-_BATCH_EPISODES, _BATCH_NUMBERS = 256, 2**20
+_BATCH_EPISODES, _BATCH_NUMBERS = 512, 2**20
 _PER_EPISODE = ("beam_energies", "server_energies", "optimal_energies")
 
 
