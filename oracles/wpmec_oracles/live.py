@@ -103,7 +103,7 @@ def _in_another_process(ask: Any, inner: Any, copy: bool) -> Stack:
         if copy:
             message = "the agent's environments are closed, so their wrappers are unknown: pass wrappers="
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return Stack()
+        return Stack(inner=inner)
     if not copy:
         return Stack(version=version)
     for name in names[: names.index("WpmecEnv") if "WpmecEnv" in names else 0]:

@@ -152,6 +152,15 @@ def test_wrappers_in_another_process_are_refused_until_they_are_passed():
     envs.close()
 
 
+def test_closed_processes_leave_the_spaces_to_go_by_and_a_warning():
+    envs = SubprocVecEnv([lambda: Monitor(gym.make(ID))], start_method="fork")
+    model = model_on(envs)
+    expected = energies(model)
+    envs.close()
+    with pytest.warns(RuntimeWarning, match="closed"):
+        assert energies(model) == expected
+
+
 def test_what_cannot_be_copied_is_refused_before_training():
     class Doubled(VecEnvWrapper):
         def reset(self):
