@@ -106,8 +106,8 @@ def evaluate(
     score = partial(wpmec_oracles.evaluate, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
     with shared.clean_stdout():
         player, subject = _load(agent, scenario, instance, overrides, fields)
-        choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
-        report = score(player, scenario, progress=True, **choices)
+        choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None}
+        report = score(player, scenario, progress=True, **choices, **fields)
     context: dict[str, Any] = {
         "agent": agent,
         "scenario": scenario,
