@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from typer.testing import CliRunner
 
 from support import ROOT, near
-from wpmec_agents import baselines
+from wpmec_agents import baselines, load_policy
 from wpmec_agents.sb3 import SB3VecEnv
 from wpmec_bench import run_entry, verify_entry
 from wpmec_bench.cli import app
@@ -151,3 +151,11 @@ def test_what_would_lose_the_score_is_refused_before_any_episode(tmp_path, monke
     result = CliRunner().invoke(app, arguments.split())
     assert result.exit_code
     assert message in " ".join(f"{result.exception} {result.output}".replace("│", "").split())
+
+
+def test_train_shows_its_policy_beside_zero_on_the_same_episodes(tmp_path):
+    options = "--scenario", "drain", "--steps", 10, "--set", "batch_slots=10", "--out", tmp_path
+    shown = command("train", "neural", *options)["comparison"]
+    agents = load_policy(tmp_path), lambda _: np.zeros(19)
+    gaps = [evaluate(agent, "drain", shown["episodes"], seed=1, split="validation").gap for agent in agents]
+    assert [shown["gap"], shown["zero_gap"]] == near(gaps, 1e-9)

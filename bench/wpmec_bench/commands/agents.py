@@ -170,6 +170,7 @@ def train(
     """Train a policy, and save it as plain arrays with its settings and learning curve."""
     import wpmec_agents
     from wpmec_agents.training.settings import make_settings
+    from wpmec_bench.comparison import beside_zero
 
     settings = make_settings(algorithm, shared.parse_overrides(overrides)).model_dump()
     try:
@@ -179,15 +180,19 @@ def train(
     except KeyboardInterrupt:
         print("Interrupted. Run the same command to resume from the last checkpoint.", file=sys.stderr)
         raise
+    trained, zero = beside_zero(result.folder, scenario)
     rows = [
         ("Steps", f"{result.steps:,}"),
         ("Time", duration(result.seconds)),
         ("Validation gap", percent(result.validation_gap)),
+        (f"Gap on {trained.episodes} new validation episodes", percent(trained.gap)),
+        ("  of zero, the untrained agent", percent(zero.gap)),
+        ("  this gap minus zero's, paired", with_interval(*trained.difference(zero))),
     ]
     rows += [("Resumed at step", f"{result.resumed_from:,}")] if result.resumed_from else []
     show(
         as_json,
-        asdict(result),
+        asdict(result) | {"comparison": {"episodes": trained.episodes, "gap": trained.gap, "zero_gap": zero.gap}},
         f"{algorithm} on {scenario}",
         rows,
         note=f"Next: wpmec evaluate {out} --scenario {scenario}",
