@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numba
 
 from wpmec_gym.kernels.cache import cached
+from wpmec_gym.kernels.linking import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,7 +15,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 
 def _inner(function: Function, **options: bool) -> Function:
     """Compile for other kernels to call: once, where Numba would compile again for each constant argument."""
-    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    compiled = numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:
         template = compiled.get_call_template
         compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
