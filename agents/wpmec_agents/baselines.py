@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.planning import first_decision, one_slot_tree, plan
+from wpmec_agents.planning import first_decision, one_slot_tree
 from wpmec_gym import SlotState, Statistics
+from wpmec_oracles.loose import solve_loosely
 
 
 class Zero:
@@ -22,6 +23,8 @@ class Zero:
 
 class RandomAgent:
     """Uniform over version 0's action box."""
+
+    env_version = 0
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
         self._size, self._rng = 3 * statistics.system.num_users + 1, rng
@@ -42,4 +45,4 @@ class Myopic:
 
     def act(self, state: SlotState) -> dict[str, Any]:
         tree = one_slot_tree(self._system, state)
-        return first_decision(tree, plan(tree, "myopic", tolerance=1e-7)) | {"server_bits": state.backlog}
+        return first_decision(tree, solve_loosely(tree, "myopic", tolerance=1e-7)) | {"server_bits": state.backlog}

@@ -5,20 +5,8 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import SlotState, System
-from wpmec_oracles import Solution, SolverError, Tree
-from wpmec_oracles.fast import solve_fast
-from wpmec_oracles.problem import pose
+from wpmec_oracles import Solution, Tree
 from wpmec_oracles.tree import unchecked_tree
-
-
-def plan(tree: Tree, scheme: str = "joint", tolerance: float = 1e-4) -> Solution:
-    """Solve a tree. A controller needs no proof, so an uncertified schedule will do."""
-    try:
-        return solve_fast(tree.system, pose(tree, scheme), max(tolerance, 1e-3), tolerance / max(tolerance, 1e-3))
-    except SolverError as error:
-        if error.solution is None:
-            raise
-        return error.solution
 
 
 def first_decision(tree: Tree, solution: Solution) -> dict[str, Any]:

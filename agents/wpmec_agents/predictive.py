@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from wpmec_agents.forecasts import Forecaster
-from wpmec_agents.planning import first_decision, plan
+from wpmec_agents.planning import first_decision
 from wpmec_gym import SlotState, Statistics
 from wpmec_gym.validation import Settings
+from wpmec_oracles.loose import solve_loosely
 
 
 class _Predictive(Settings):
@@ -25,7 +26,7 @@ class _Predictive(Settings):
 
     def _follow(self, tree: Any) -> dict[str, Any]:
         tree.downlink[1:] *= np.sqrt(self.gain_factor)
-        return first_decision(tree, plan(tree))
+        return first_decision(tree, solve_loosely(tree))
 
 
 class Mpc(_Predictive):

@@ -3,6 +3,7 @@
 from wpmec_oracles.evaluation import Report, evaluate
 from wpmec_oracles.floor import Floor, causal_floor
 from wpmec_oracles.playing import schedule_actions
+from wpmec_oracles.regret import RegretReward
 from wpmec_oracles.setups import Controller
 from wpmec_oracles.solution import Prices, Solution, SolverError
 from wpmec_oracles.solvers import SCHEMES, SOLVERS, solve, solve_many
@@ -16,6 +17,7 @@ __all__ = [
     "Floor",
     "OptimalityGap",
     "Prices",
+    "RegretReward",
     "Report",
     "Solution",
     "SolverError",
