@@ -74,7 +74,7 @@ class Batch:
         """Start a given episode."""
         if not isinstance(instance, Instance):
             raise InputError(f"options['instance'] must be an Instance, got {type(instance).__name__}")
-        if instance.system != self.system:
+        if instance.system is not self.system and instance.system != self.system:
             ours = self.system.fields()
             name = next(key for key, value in instance.system.fields().items() if not np.array_equal(value, ours[key]))
             raise InputError(f"the instance's {name} is {getattr(instance.system, name)}, the scenario's {ours[name]}")

@@ -14,7 +14,6 @@ from wpmec_gym.system import System
 
 _PAPER_GAIN = 10**-3.2 / 4**3
 _PAPER_BITS = 5.5e5
-REACH = {"pace": 1.0, "later": 0.5, "split": 0.7, "server": 0.5, "worth": 4.0, "stock": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +58,11 @@ class Statistics:
         users["beam_price"] = sharing / (system.harvest_efficiency * self.downlink_gain)
         users["server_price"] = 3 * system.server_cost * offload.sum() ** 2 / users["beam_price"]
         setting = np.zeros(1, SETTING)
-        for name, value in REACH.items():
-            setting[f"{name}_reach"] = value
         setting["slot_duration"], setting["noise_energy"] = system.slot_duration, system.offload_cost(np.ones(1))
         setting["offload_rate"], setting["server_cost"] = system.offload_rate, system.server_cost
         setting["offload_share"], setting["bit_scale"] = offload.sum() / bits.sum(), bits.sum()
         setting["episode_energy"] = beam + (system.num_slots - 1) * system.server_energy(offload.sum())
+        setting["slot_cost"] = (typical * users["beam_price"]).mean()
         setting["slots"], setting["arrival_slots"] = system.num_slots, system.num_slots - 1 + self.last_slot_arrivals
         return users, setting
 

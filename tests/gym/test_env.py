@@ -5,7 +5,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
+from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
@@ -84,7 +84,7 @@ def test_a_reset_environment_equals_a_fresh_one(settings, seed, steps):
         used.step(-action)
     first, second = (rollout(env, actions.__getitem__, seed=seed) for env in (used, fresh))
     assert np.array_equal(first[0], second[0])
-    assert first[1:] == second[1:]
+    assert data_equivalence(first[1:], second[1:], exact=True)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

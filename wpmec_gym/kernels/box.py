@@ -11,6 +11,11 @@ from wpmec_gym.kernels.actions import arrivals_to_come, balanced_local_bits, bet
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
 
+PACE_REACH, SPLIT_REACH, SERVER_REACH = 1.0, 0.4, 0.3
+LATER_REACH = 0.5  # Work that is put off raises the later slots' marginal energy by at most this.
+OPENING_BID, TOP_BID = 0.9, 5.0  # In usual prices of a harvested joule.
+STOCK = 3.0  # Slots' energy in a useful charge, times the root of the slots to come.
+
 
 @kernel
 def _balanced(bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
@@ -31,10 +36,10 @@ def served_bits(action: float, user: Record, setting: Record, slot: int, queue: 
     centre = min(pace, queue)
     if action == 0.0 or slot == setting.slots - 1:
         return centre
-    factor = math.exp(math.copysign(0.5 * setting.pace_reach, action))
+    factor = math.exp(math.copysign(0.5 * PACE_REACH, action))
     end = _bits_at(_balanced(centre, user, setting, uplink_gain) * factor, user, setting, uplink_gain)
     if action < 0.0:
-        later = _balanced(pace, user, setting, user.uplink_gain) * math.exp(0.5 * setting.later_reach)
+        later = _balanced(pace, user, setting, user.uplink_gain) * math.exp(0.5 * LATER_REACH)
         room = (setting.slots - 2 - slot) * _bits_at(later, user, setting, user.uplink_gain)
         room += 0.0 if setting.arrival_slots == setting.slots else later
         end = max(end, queue + user.mean_arrival * arrivals_to_come(setting, slot) - room)
@@ -44,15 +49,15 @@ def served_bits(action: float, user: Record, setting: Record, slot: int, queue: 
 @kernel
 def local_bits(action: float, bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
     """The part of ``bits`` that is computed locally. The upper end also counts the server's energy that this saves."""
-    centre, factor = _balanced(bits, user, setting, uplink_gain), math.exp(0.5 * setting.split_reach)
-    least = max(centre / factor, centre - setting.split_reach / setting.offload_rate)
+    centre, factor = _balanced(bits, user, setting, uplink_gain), math.exp(0.5 * SPLIT_REACH)
+    least = max(centre / factor, centre - SPLIT_REACH / setting.offload_rate)
     most = math.sqrt(centre**2 + user.server_price / (3.0 * user.local_cost)) * factor
     return between(action, least, centre, min(most, bits))
 
 
 @kernel
 def server_bits(action: float, setting: Record, slot: int, pace: float, backlog: float) -> float:
-    centre, factor = min(pace, backlog), math.exp(0.5 * setting.server_reach)
+    centre, factor = min(pace, backlog), math.exp(0.5 * SERVER_REACH)
     least = max(centre / factor, pace - (setting.slots - 1 - slot) * pace * (factor - 1.0))
     return between(action, min(least, centre), centre, min(centre * factor, backlog))
 
@@ -70,10 +75,17 @@ def pace_energy(user: Record, setting: Record, slot: int, queue: float) -> float
 def useful_charge(user: Record, setting: Record, slot: int, slot_energy: float) -> float:
     """The joules in the battery at which the worth of one more has halved, if slots from ``slot`` on cost so much."""
     slots = math.sqrt(max(setting.slots - slot, 1))
-    return setting.stock_reach * (slots * (slot_energy + 0.01 * user.energy_scale) + user.task_energy)
+    return STOCK * slots * (slot_energy + 0.01 * user.energy_scale) + user.task_energy
 
 
 @inlined
-def worth(action: float, user: Record, setting: Record) -> float:
-    """The access point's joules that a first joule in the battery is worth. Zero and below bid nothing."""
-    return max(action, 0.0) * setting.worth_reach * user.beam_price
+def worth(action: float, user: Record, later_slots: int, useful: float) -> float:
+    """The access point's joules that a first joule in the battery is worth. Zero and below bid nothing.
+
+    A charge for the last slot's tasks can wait for a cheap slot, and pays only near the usual price. So the more
+    of a useful charge is for those, the sooner bids reach that price, and the less they pass it while slots remain.
+    """
+    bid, share = max(action, 0.0), user.task_energy / useful
+    opening = OPENING_BID * share
+    rise = (TOP_BID - opening) / (1.0 + share * math.log(later_slots))
+    return user.beam_price * (opening * min(10.0 * bid, 1.0) + rise * bid)

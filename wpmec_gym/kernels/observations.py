@@ -48,7 +48,7 @@ def observe(
         out[4 * count + k] = math.log(1.0 + arrivals[k] / user.bit_scale) if left else 0.0
         if setting.version:
             energy = box.pace_energy(user, setting, episode.slot, queue[k])
-            out[5 * count + k] = 0.5 * math.log(0.01 + energy / user.energy_scale)
+            out[5 * count + k] = 0.5 * math.log(0.01 + energy * user.beam_price / setting.slot_cost)
             out[6 * count + k] = math.log1p(battery[k] / box.useful_charge(user, setting, episode.slot, energy))
         # Scale the channel to unit length, and turn it so that its overlap with the first user's is real.
         overlap = 0j

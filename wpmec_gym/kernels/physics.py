@@ -132,7 +132,7 @@ def bid(action: np.ndarray, users: np.ndarray, setting: Record, slot: int, stock
         user, held = users[k], max(stock[1, k], 0.0)
         queue = stock[0, k] + (user.mean_arrival if slot + 2 < setting.slots else 0.0)
         useful = box.useful_charge(user, setting, slot + 1, box.pace_energy(user, setting, slot + 1, queue))
-        worth = box.worth(min(action[2 * count + k], 1.0), user, setting)
+        worth = box.worth(min(action[2 * count + k], 1.0), user, setting.slots - 1 - slot, useful)
         bids[0, k] = worth * user.efficiency * useful / (useful + held)
         bids[1, k] = (useful + held) / (setting.slot_duration * user.efficiency)
         anyone |= worth > 0.0

@@ -35,12 +35,7 @@ SETTING = np.dtype(
             "offload_share",  # of a typical slot's bits
             "bit_scale",  # of all users together
             "episode_energy",  # a typical episode's joules
-            "pace_reach",
-            "later_reach",
-            "split_reach",
-            "server_reach",
-            "worth_reach",
-            "stock_reach",
+            "slot_cost",  # the mean over users of a typical slot's energy, at their beam prices
         ),
         *[(name, np.int64) for name in ("slots", "arrival_slots", "flat_action", "log_reward", "version")],
     ]
