@@ -9,6 +9,7 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from wpmec_agents import load_agent
 from wpmec_bench.formats import duration
+from wpmec_bench.scoring_speed import time_scoring
 from wpmec_gym import draw_instance, save_instance
 from wpmec_oracles import conic, evaluate, solve
 from wpmec_oracles.problem import pose
@@ -157,6 +159,15 @@ def _decisions() -> Iterator[Measurement]:
     yield Measurement("neural's least lead over tree-mpc", peer / ours, "×", detail, "≥ 10×", peer >= 10 * ours)
 
 
+def _scoring() -> Iterator[Measurement]:
+    if not find_spec("stable_baselines3"):
+        return
+    for scenario in ("paper", "drain"):
+        times = time_scoring(scenario, rounds=3)
+        detail = f"{times.again / times.solves:.2f}× when repeated"
+        yield _at_most(f"Scoring an SB3 model on {scenario} / its solves", times.first / times.solves, "×", 1.5, detail)
+
+
 def _commands(first_use: bool) -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         if first_use:
@@ -171,7 +182,7 @@ def _commands(first_use: bool) -> Iterator[Measurement]:
 def measure_speed(first_use: bool = True, progress: bool = False) -> list[Measurement]:
     """Medians, on one core."""
     results: list[Measurement] = []
-    groups = _against_cvxpy(), _scaling(), _environments(), _decisions(), _commands(first_use)
+    groups = _against_cvxpy(), _scaling(), _environments(), _decisions(), _scoring(), _commands(first_use)
     with threadpool_limits(1), progress_bar("Measuring" if progress else None, len(groups)) as update:
         for done, group in enumerate(groups, 1):
             results += group
