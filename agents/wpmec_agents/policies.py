@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wpmec_agents.per_user import OUTPUTS, feature_count, joint_action, user_entries, user_features
 from wpmec_gym import InputError, Scenario, Statistics
 from wpmec_gym.arrays import finite_array, scalar
 from wpmec_gym.errors import check_choice
@@ -17,6 +18,7 @@ from wpmec_gym.files.documents import read_document
 from wpmec_gym.files.storage import naming
 
 FORMAT_VERSION = 1
+SHARED_ALGORITHMS = ("ppo-v1", "sac-v1", "td3-v1")
 Layers = list[tuple[np.ndarray, np.ndarray]]  # weight (outputs, inputs) and bias (outputs,)
 
 
@@ -37,7 +39,9 @@ def take_layers(arrays: Mapping[str, np.ndarray], prefix: str) -> Layers:
 
 
 class MlpPolicy:
-    """A PPO or SAC actor for the default spaces. ``predict`` matches Stable-Baselines3's deterministic one."""
+    """A PPO or SAC actor for version 0's spaces. ``predict`` matches Stable-Baselines3's deterministic one."""
+
+    env_version, batched = 0, True
 
     def __init__(self, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
         self.algorithm, self.scenario = algorithm, scenario
@@ -51,7 +55,7 @@ class MlpPolicy:
         if statistics.system.num_users != self._users:
             raise InputError(
                 f"this {self.algorithm} policy was trained for {self._users} users, but the environment has "
-                f"{statistics.system.num_users}: train one for it, or use neural, which serves any number"
+                f"{statistics.system.num_users}: train one for it, or use ppo-v1 or neural, which serve any number"
             )
 
     def predict(
@@ -72,6 +76,37 @@ class MlpPolicy:
         values = values @ self._layers[-1][0].T + self._layers[-1][1]
         limit = self._limit
         return (values.clip(-limit, limit) if self.algorithm == "ppo" else limit * np.tanh(values)), None
+
+
+class SharedPolicy:
+    """An actor for version 1's spaces whose weights are shared by the users, so it plays any number of them."""
+
+    env_version, batched = 1, True
+
+    def __init__(self, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
+        self.algorithm, self.scenario = algorithm, scenario
+        self._layers, features = take_layers(arrays, "layer"), arrays["layer0.weight"].shape[1]
+        self._entries = (features - feature_count(0)) // 3
+        if len(self._layers[-1][1]) != OUTPUTS or feature_count(self._entries) != features:
+            raise InputError(f"the weights' shapes are not those of a {algorithm} policy")
+
+    def predict(
+        self, observation: Any, state: None = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """The action for one observation, or a batch of them."""
+        if isinstance(observation, Mapping):
+            raise InputError(f'this {self.algorithm} policy needs observation_mode="default", not a dict')
+        given = np.asarray(observation, np.float32)
+        length = given.shape[-1] if given.ndim else 0
+        users = next((n for n in range(1, length) if user_entries(length, n) == self._entries), None)
+        if users is None:
+            raise InputError(f"observations of shape {given.shape} are not those of this policy's -v1 environment")
+        values = user_features(np, given.reshape(-1, length), users)
+        for weight, bias in self._layers[:-1]:
+            values = np.maximum(values @ weight.T + bias, 0)
+        values = joint_action(np, values @ self._layers[-1][0].T + self._layers[-1][1])
+        action = values.clip(-1, 1) if self.algorithm == "ppo-v1" else np.tanh(values)
+        return action.reshape(*given.shape[:-1], -1), None
 
 
 def scenario_fields(scenario: Scenario) -> dict[str, Any]:
@@ -95,7 +130,9 @@ def save_policy(
 
 
 def build_policy(algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None) -> Any:
-    check_choice("algorithm", algorithm, ("ppo", "sac", "neural"))
+    check_choice("algorithm", algorithm, (*SHARED_ALGORITHMS, "neural", "ppo", "sac"))
+    if algorithm in SHARED_ALGORITHMS:
+        return SharedPolicy(algorithm, arrays, scenario)
     if algorithm != "neural":
         return MlpPolicy(algorithm, arrays, scenario)
     from wpmec_agents.neural.policy import NeuralPolicy

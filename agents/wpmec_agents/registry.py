@@ -12,7 +12,7 @@ import numpy as np
 
 from wpmec_agents.baselines import Myopic, RandomAgent, Zero
 from wpmec_agents.lyapunov import Lyapunov
-from wpmec_agents.policies import load_policy
+from wpmec_agents.policies import SHARED_ALGORITHMS, load_policy
 from wpmec_agents.predictive import Mpc, TreeMpc
 from wpmec_gym import SCENARIOS, InputError, Instance, Statistics, load_scenario
 from wpmec_gym.catalog import built_in_name
@@ -24,6 +24,7 @@ SHIPPED = Path(__file__).parent / "shipped"
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}
 _BASELINES = {"zero": Zero, "random": RandomAgent, "myopic": Myopic}
 _LEARNED = {"ppo": SCENARIOS, "sac": ("paper", "drain", "shared-band"), "neural": SCENARIOS}
+_LEARNED |= dict.fromkeys(SHARED_ALGORITHMS, SCENARIOS)
 AGENTS = (*_BASELINES, *CONTROLLERS, *_LEARNED)
 
 

@@ -1,6 +1,17 @@
 """For your own Stable-Baselines3 runs. Importing this needs the extra ``train``."""
 
-from wpmec_agents.training.sb3 import GapCallback
+from wpmec_agents.training.callback import GapCallback
+from wpmec_agents.training.repeats import RepeatedVecEnv, SubtractLuck
+from wpmec_agents.training.shared import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, export_policy
 from wpmec_agents.training.vec_env import SB3VecEnv
 
-__all__ = ["GapCallback", "SB3VecEnv"]
+__all__ = [
+    "GapCallback",
+    "RepeatedVecEnv",
+    "SB3VecEnv",
+    "SharedPpoPolicy",
+    "SharedSacPolicy",
+    "SharedTd3Policy",
+    "SubtractLuck",
+    "export_policy",
+]

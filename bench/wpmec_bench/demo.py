@@ -14,15 +14,15 @@ _SCENARIO = "shared-band"
 def run_demo(steps: int, episodes: int) -> tuple[dict[str, Report], str]:
     """Reports on the same episodes, worst first, and a closing note. Without torch it scores the shipped PPO."""
     check_integer("episodes", episodes, 1)
-    agents = {name: load_agent(name, _SCENARIO) for name in ("random", "myopic", "mpc", "neural")}
+    agents = {name: load_agent(name, _SCENARIO) for name in ("random", "zero", "myopic", "mpc", "neural")}
     try:
         require_training_extra()
     except WpmecError as error:
-        agents["ppo (shipped)"], note = load_agent("ppo", _SCENARIO), f"Nothing was trained, as {error}."
+        agents["ppo (shipped)"], note = load_agent("ppo-v1", _SCENARIO), f"Nothing was trained, as {error}."
     else:
         with tempfile.TemporaryDirectory() as folder:
-            train("ppo", _SCENARIO, folder, steps, progress=True)
+            train("ppo-v1", _SCENARIO, folder, steps, progress=True)
             agents["ppo (just trained)"] = load_policy(folder)
-        note = f"Train for longer: wpmec train ppo --scenario {_SCENARIO} --out runs/ppo"
+        note = f"Untrained, PPO plays zero. Train for longer: wpmec train ppo-v1 --scenario {_SCENARIO} --out runs/ppo"
     reports = {name: evaluate(agent, _SCENARIO, episodes, progress=True) for name, agent in agents.items()}
     return dict(sorted(reports.items(), key=lambda item: -item[1].gap)), note

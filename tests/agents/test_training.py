@@ -18,6 +18,7 @@ from wpmec_gym import InputError, WpmecError, load_scenario
 from wpmec_oracles import evaluate
 
 SMALL = {"ppo": {"num_envs": 16, "batch_size": 80}, "sac": {"num_envs": 16}, "neural": {"batch_slots": 160}}
+SMALL |= {"ppo-v1": {"rollout_steps": 160}, "sac-v1": {"num_envs": 16}, "td3-v1": {"num_envs": 16}}
 
 
 def learner(algorithm, seed=0):
@@ -52,7 +53,7 @@ def test_the_callback_logs_validation_gaps_of_a_plain_sb3_run():
         evaluate(model, "large", 1)
 
 
-@pytest.mark.parametrize(("algorithm", "steps", "share"), [("ppo", 200_000, 0.95), ("neural", 60_000, 0.6)])
+@pytest.mark.parametrize(("algorithm", "steps", "share"), [("ppo-v1", 80_000, 0.95), ("neural", 60_000, 0.6)])
 def test_learning_really_happens(tmp_path, algorithm, steps, share):
     train(algorithm, "shared-band", tmp_path, steps, tensorboard=True)
     agents = load_policy(tmp_path), zero_agent, Myopic()
@@ -90,6 +91,12 @@ def test_training_resumes_and_never_overwrites(tmp_path, stop):
 def test_diverging_is_named(tmp_path):
     with pytest.raises(WpmecError, match="diverged"):
         train("ppo", "drain", tmp_path, 200, num_envs=2, batch_size=20, learning_rate=1e6)
+
+
+def test_a_size_that_cannot_fit_is_refused_before_the_folder_is_made(tmp_path):
+    with pytest.raises(InputError, match="width"):
+        train("ppo", "drain", tmp_path / "run", width=100_000)
+    assert not (tmp_path / "run").exists()
 
 
 def test_a_folder_with_other_files_is_left_alone(tmp_path):

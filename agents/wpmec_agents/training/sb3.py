@@ -1,4 +1,4 @@
-"""PPO and SAC through Stable-Baselines3."""
+"""PPO, SAC and TD3 through Stable-Baselines3: undiscounted, with a learning rate that falls linearly to zero."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,34 +6,20 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium.spaces import Box
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
 
 from wpmec_agents.training.learner import linear_arrays
-from wpmec_agents.training.settings import PpoSettings, SacSettings
+from wpmec_agents.training.repeats import RepeatedVecEnv, SubtractLuck
+from wpmec_agents.training.settings import PpoSettings, SacSettings, SharedPpoSettings, SharedSacSettings
+from wpmec_agents.training.shared import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, actor_arrays
 from wpmec_agents.training.vec_env import SB3VecEnv
 from wpmec_gym import Scenario, WpmecError
-from wpmec_gym.errors import check_integer
-from wpmec_oracles import evaluate
 
 _FUSED_ADAM = {"fused": True, "eps": 1e-5}  # A third faster than the default on small networks.
-
-
-class GapCallback(BaseCallback):
-    """For your own SB3 runs: logs ``validation/gap`` every ``every`` steps, and keeps it in ``history``."""
-
-    def __init__(self, scenario: Any, every: int = 100_000, episodes: int = 100) -> None:
-        super().__init__()
-        self._scenario, self._episodes, self._every = scenario, episodes, check_integer("every", every, 1)
-        self.history: list[tuple[int, float]] = []
-
-    def _on_step(self) -> bool:
-        if self.num_timesteps // self._every > (self.history[-1][0] // self._every if self.history else 0):
-            gap = evaluate(self.model, self._scenario, self._episodes, split="validation").gap
-            self.history.append((self.num_timesteps, gap))
-            self.logger.record("validation/gap", gap)
-        return True
+_LONGEST_ROLLOUT = 200  # Slots. Longer episodes are cut into several rollouts.
 
 
 class _Ticker(BaseCallback):
@@ -47,15 +33,12 @@ class _Ticker(BaseCallback):
 
 
 class Sb3Learner:
-    """A resumed SAC run refills its replay buffer, which is not part of a checkpoint."""
+    """A resumed SAC or TD3 run refills its replay buffer, which is not part of a checkpoint."""
 
-    def __init__(
-        self, scenario: Scenario, settings: PpoSettings | SacSettings, total: int, seed: int, steps: int
-    ) -> None:
-        env = SB3VecEnv(scenario, settings.num_envs, reward=settings.reward)
-        self._limit = np.float32(settings.action_limit)
-        env.action_space = Box(-self._limit, self._limit, env.action_space.shape)
-        self.model: Any = _ppo(env, settings, seed) if isinstance(settings, PpoSettings) else _sac(env, settings, seed)
+    def __init__(self, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> None:
+        builders: Any = {PpoSettings: _flat_model, SacSettings: _flat_model, SharedPpoSettings: _shared_ppo}
+        self.model: Any = builders.get(type(settings), _shared_off_policy)(scenario, settings, seed)
+        self._callbacks = [SubtractLuck()] if getattr(settings, "plays", 1) > 1 else []
         self.model.num_timesteps = steps
         self.model.lr_schedule = lambda _: settings.learning_rate * max(1 - self.steps / total, 0.02)
         self.model.set_logger(Logger(None, []))
@@ -71,7 +54,9 @@ class Sb3Learner:
 
     def learn(self, until: int, update: Callable[[int], None]) -> None:
         try:
-            self.model.learn(until - self.steps, _Ticker(update), log_interval=None, reset_num_timesteps=False)
+            self.model.learn(
+                until - self.steps, [_Ticker(update), *self._callbacks], log_interval=None, reset_num_timesteps=False
+            )
         except ValueError as error:
             if "constraint" not in str(error) and "NaN" not in str(error):  # torch's and the environment's words
                 raise
@@ -79,11 +64,53 @@ class Sb3Learner:
 
     def policy_arrays(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
+        if self.model.get_env().env.version:
+            return actor_arrays(policy)[1]
         if isinstance(self.model, PPO):
             layers = [*policy.mlp_extractor.policy_net, policy.action_net]
         else:
             layers = [*policy.actor.latent_pi, policy.actor.mu]
-        return linear_arrays("layer", layers) | {"action_limit": np.array(self._limit)}
+        return linear_arrays("layer", layers) | {"action_limit": np.array(self.model.action_space.high[0])}
+
+
+def _flat_model(scenario: Scenario, settings: PpoSettings | SacSettings, seed: int) -> PPO | SAC:
+    env, limit = SB3VecEnv(scenario, settings.num_envs, reward=settings.reward), np.float32(settings.action_limit)
+    env.action_space = Box(-limit, limit, env.action_space.shape)
+    return _ppo(env, settings, seed) if isinstance(settings, PpoSettings) else _sac(env, settings, seed)
+
+
+def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> PPO:
+    slots = min(max(scenario.num_slots, 2), _LONGEST_ROLLOUT)
+    count = max(settings.rollout_steps // (slots * settings.plays), 1) * settings.plays
+    network = {"net_arch": [settings.width] * 2, "log_std_init": settings.log_std_init, "optimizer_kwargs": _FUSED_ADAM}
+    network["common_noise"] = settings.common_noise
+    network["noise_memory"] = settings.noise_memory
+    return PPO(
+        SharedPpoPolicy,
+        RepeatedVecEnv(scenario, count, settings.plays, version=1, reward=settings.reward),
+        n_steps=slots,
+        batch_size=max(-(-count * slots // settings.minibatches), 2),
+        n_epochs=settings.epochs,
+        gamma=1.0,
+        gae_lambda=settings.gae_lambda,
+        clip_range=settings.clip_range,
+        policy_kwargs=network,
+        seed=seed,
+        device="cpu",
+    )
+
+
+def _shared_off_policy(scenario: Scenario, settings: Any, seed: int) -> SAC | TD3:
+    env = SB3VecEnv(scenario, settings.num_envs, version=1, reward=settings.reward)
+    size, network = 3 * scenario.num_users + 1, {"net_arch": [settings.width] * 2, "optimizer_kwargs": _FUSED_ADAM}
+    common = settings.model_dump(include={"buffer_size", "batch_size", "gradient_steps"})
+    common |= {"tau": settings.target_update, "n_steps": settings.return_steps, "gamma": 1.0, "learning_starts": 0}
+    common |= {"env": env, "seed": seed, "device": "cpu"}
+    if isinstance(settings, SharedSacSettings):
+        network["log_std_init"] = settings.log_std_init
+        return SAC(SharedSacPolicy, ent_coef=settings.entropy_weight / size, policy_kwargs=network, **common)
+    noise = NormalActionNoise(np.zeros(size), np.full(size, settings.action_noise))
+    return TD3(SharedTd3Policy, action_noise=noise, policy_kwargs=network, **common)
 
 
 def _ppo(env: SB3VecEnv, settings: PpoSettings, seed: int) -> PPO:

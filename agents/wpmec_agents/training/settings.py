@@ -1,6 +1,6 @@
 """Each algorithm's settings. The defaults were tuned on validation episodes."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -8,51 +8,105 @@ from wpmec_gym.errors import check_choice
 from wpmec_gym.kernels.actions import TAME
 from wpmec_gym.validation import Settings
 
+# Sizes beyond these would exhaust memory, and only after the run's folder was made.
+Width = Annotated[int, Field(ge=1, le=4096)]
+Batch = Annotated[int, Field(ge=2, le=1_000_000)]
+Buffer = Annotated[int, Field(ge=1000, le=100_000_000)]
+
+
+class SharedPpoSettings(Settings):
+    """PPO on version 1, with weights shared by the users and each episode played several times."""
+
+    rollout_steps: Batch = 5120  # between updates, rounded to whole episodes
+    plays: int = Field(8, ge=1, le=1024)
+    minibatches: int = Field(4, ge=1)
+    epochs: int = Field(2, ge=1)
+    learning_rate: float = Field(4e-3, gt=0)
+    gae_lambda: float = Field(0.95, ge=0, le=1)
+    clip_range: float = Field(0.2, gt=0)
+    log_std_init: float = -1.3
+    common_noise: float = Field(0.0, ge=0, le=1)
+    noise_memory: float = 0.8
+    width: Width = 32
+    reward: Literal["energy", "log"] = "log"
+
+
+class _SharedOffPolicySettings(Settings):
+    num_envs: int = Field(64, ge=1)
+    gradient_steps: int = Field(1, ge=1)  # after each step of all environments
+    batch_size: Batch = 128
+    buffer_size: Buffer = 200_000
+    learning_rate: float = Field(2e-3, gt=0)
+    return_steps: int = Field(5, ge=1)  # rewards in a target, before the critic's estimate takes over
+    target_update: float = Field(0.03, gt=0, le=1)
+    width: Width = 32
+    reward: Literal["energy", "log"] = "log"
+
+
+class SharedSacSettings(_SharedOffPolicySettings):
+    """SAC on version 1, with weights shared by the users."""
+
+    entropy_weight: float = Field(0.01, ge=0)  # for the whole action, so each entry gets its share
+    log_std_init: float = -1.0
+
+
+class SharedTd3Settings(_SharedOffPolicySettings):
+    """TD3 on version 1, with weights shared by the users."""
+
+    action_noise: float = Field(0.3, ge=0)
+
 
 class PpoSettings(Settings):
-    """Stable-Baselines3's PPO, undiscounted, with a learning rate that falls linearly to zero."""
+    """Stable-Baselines3's PPO on version 0, undiscounted, with a learning rate that falls linearly to zero."""
 
     num_envs: int = Field(256, ge=1)
     rollout_slots: int = Field(10, ge=2)
-    batch_size: int = Field(256, ge=2)
+    batch_size: Batch = 256
     epochs: int = Field(4, ge=1)
     learning_rate: float = Field(7e-4, gt=0)
     gae_lambda: float = Field(0.7, ge=0, le=1)
     clip_range: float = Field(0.2, gt=0)
     log_std_init: float = -0.9
     action_limit: float = Field(TAME, gt=0, le=1)  # keeps exploration off the box's costly ends
-    width: int = Field(64, ge=1)
+    width: Width = 64
     reward: Literal["energy", "log"] = "log"
 
 
 class SacSettings(Settings):
-    """Stable-Baselines3's SAC, undiscounted, with a learning rate that falls linearly to zero."""
+    """Stable-Baselines3's SAC on version 0, undiscounted, with a learning rate that falls linearly to zero."""
 
     num_envs: int = Field(64, ge=1)
     gradient_steps: int = Field(2, ge=1)  # after each step of all environments
-    batch_size: int = Field(256, ge=2)
-    buffer_size: int = Field(500_000, ge=1000)
+    batch_size: Batch = 256
+    buffer_size: Buffer = 500_000
     learning_rate: float = Field(1e-3, gt=0)
     entropy_weight: float = Field(0.03, ge=0)
     target_update: float = Field(0.02, gt=0, le=1)
     log_std_init: float = -1.5
     action_limit: float = Field(TAME, gt=0, le=1)
-    width: int = Field(128, ge=1)
+    width: Width = 128
     reward: Literal["energy", "log"] = "log"
 
 
 class NeuralSettings(Settings):
     """Gradient descent on the energy through a differentiable copy of the episode."""
 
-    batch_slots: int = Field(1280, ge=1)  # slots played for one update, in whole episodes
+    batch_slots: int = Field(1280, ge=1, le=1_000_000)  # slots played for one update, in whole episodes
     learning_rate: float = Field(1e-2, gt=0)
-    width: int = Field(48, ge=4)
+    width: Width = Field(48, ge=4)
     passes: int = Field(2, ge=1, le=4)  # trial beams before the decision, plus one
     gradient_clip: float = Field(1.0, gt=0)
 
 
-SETTINGS: dict[str, type[Settings]] = {"ppo": PpoSettings, "sac": SacSettings, "neural": NeuralSettings}
-DEFAULT_STEPS = {"ppo": 2_000_000, "sac": 500_000, "neural": 2_000_000}
+SETTINGS: dict[str, type[Settings]] = {
+    "ppo-v1": SharedPpoSettings,
+    "sac-v1": SharedSacSettings,
+    "td3-v1": SharedTd3Settings,
+    "neural": NeuralSettings,
+    "ppo": PpoSettings,
+    "sac": SacSettings,
+}
+DEFAULT_STEPS = dict.fromkeys(SETTINGS, 2_000_000) | dict.fromkeys(["sac", "sac-v1", "td3-v1"], 500_000)
 
 
 def make_settings(algorithm: str, overrides: dict[str, Any]) -> Settings:

@@ -20,6 +20,7 @@ from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.workspace import command_line
 from wpmec_gym.sources import ScenarioSource
 from wpmec_oracles import evaluate
+from wpmec_oracles.fast import check_size
 from wpmec_oracles.progress import progress_bar
 
 _CHECKPOINTS = 10
@@ -86,8 +87,9 @@ def train(
     progress: bool = False,
     **settings: Any,
 ) -> TrainingResult:
-    """Train "ppo", "sac" or "neural" for ``steps`` slots of experience, and write the run into ``out``.
+    """Train for ``steps`` slots of experience, and write the run into ``out``.
 
+    ``algorithm`` is "ppo-v1", "sac-v1", "td3-v1" or "neural", or for version 0's spaces "ppo" or "sac".
     ``settings`` override the algorithm's defaults. After an interruption the same call resumes from the last
     checkpoint. A folder with anything else in it is refused.
     """
@@ -96,6 +98,7 @@ def train(
     scenario = load_scenario(scenario, split="train")
     if algorithm == "neural" and scenario.num_slots == 1:
         raise InputError("num_slots is 1, which leaves a policy nothing to decide")
+    check_size(scenario.num_slots, scenario.num_users, scenario.num_antennas)  # Validation needs the oracle.
     ScenarioSource(scenario)  # Reads any traces now, so that bad input leaves no folder behind.
     require_training_extra()
     from wpmec_agents.training.learner import checkpoint_arrays, restore

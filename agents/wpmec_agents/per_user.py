@@ -1,0 +1,53 @@
+"""Version 1's observation and action as a row for each user, written once for NumPy and torch.
+
+One small network can then serve every user, whatever their number.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym.kernels.observations import SHARED_FEATURES
+
+Array = Any
+OUTPUTS = 4  # A user's pace, split and bid, and its vote on the server's pace.
+
+
+def user_entries(length: int, users: int) -> int:
+    """How many entries each user has in an observation of this length, or zero if it fits no layout."""
+    entries, rest = divmod(length - SHARED_FEATURES - (users - 1) ** 2, users)
+    return 0 if rest else max(entries, 0)
+
+
+def feature_count(entries: int) -> int:
+    return 3 * entries + SHARED_FEATURES
+
+
+@cache
+def _pairs(users: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the real and the imaginary part of each pair's correlation stand, counted from 1. Zero is nowhere."""
+    real, imaginary, at = np.zeros((users, users), int), np.zeros((users, users), int), 1
+    for first, second in zip(*np.triu_indices(users, 1), strict=True):
+        real[first, second], imaginary[first, second] = at, (at + 1) * (first > 0)
+        at += 1 + (first > 0)
+    return real + real.T, imaginary + imaginary.T
+
+
+def user_features(xp: Any, observations: Array, users: int) -> Array:
+    """(batch, users, features): a user's own entries, everyone's mean, a mean by channel overlap, and the clock."""
+    end = users * user_entries(observations.shape[1], users)
+    own = observations[:, :end].reshape(len(observations), -1, users).swapaxes(1, 2)
+    shared = observations[:, None, end : end + SHARED_FEATURES]
+    squares = xp.concatenate([0 * observations[:, :1], observations[:, end + SHARED_FEATURES :] ** 2], axis=1)
+    real, imaginary = _pairs(users)
+    overlap = squares[:, real] + squares[:, imaginary]
+    near = (overlap @ own) / (overlap.sum(axis=2, keepdims=True) + 1e-6)
+    everyone = xp.concatenate([own.mean(axis=1, keepdims=True), shared], axis=2)
+    return xp.concatenate([own, near, xp.broadcast_to(everyone, (*own.shape[:2], everyone.shape[2]))], axis=2)
+
+
+def joint_action(xp: Any, outputs: Array) -> Array:
+    """From (batch, users, OUTPUTS) to (batch, 3·users + 1)."""
+    blocks = outputs[:, :, :3].swapaxes(1, 2).reshape(len(outputs), -1)
+    return xp.concatenate([blocks, outputs[:, :, 3:].mean(axis=1)], axis=1)
