@@ -1,6 +1,7 @@
 """The built-in scenarios, their Gymnasium ids, and scenario files."""
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
 }
 SCENARIOS = tuple(_BUILT_IN)
 FORMAT_VERSION = 1
+_BACKSLASH = "a backslash in double quotes starts an escape: use / in the path, or single quotes around it"
 
 
 def env_id(name: str, version: int = 0) -> str:
@@ -54,10 +56,21 @@ def built_in_name(scenario: Scenario) -> str | None:
     return next((name for name in SCENARIOS if load_scenario(name) == plain), None)
 
 
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1 if number else -1]
+        if re.search(r'"[^"]*\\', line):
+            raise InputError(f"{error}: {_BACKSLASH}") from None
+        raise InputError(f"{error}: {line.strip()[:60]!r}") from None
+
+
 def _read_file(path: Path) -> Scenario:
     text = read_text(path, limit=2**20, fallback="cp1252")
     try:
-        fields = tomllib.loads(text)
+        fields = _parse(text)
         check_version(fields.pop("format_version", 1), FORMAT_VERSION)
         base = fields.pop("base", "paper")
         check_choice("base scenario", base, SCENARIOS)
@@ -67,7 +80,9 @@ def _read_file(path: Path) -> Scenario:
             if key not in Scenario.known_keys():
                 raise unknown("field", key, ["base", *Scenario.known_keys()])
             if key.endswith("_trace") and isinstance(trace, dict) and isinstance(trace.get("path"), str):
+                if re.search(r"[\x00-\x1f]", trace["path"]):
+                    raise InputError(f"{key}'s path is {trace['path']!r}, as {_BACKSLASH}")
                 trace["path"] = path.absolute().parent / os.path.expanduser(trace["path"].replace("\\", "/"))
         return load_scenario(base, **fields)
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None

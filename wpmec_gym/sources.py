@@ -35,6 +35,7 @@ class ScenarioSource:
         self._channels, self._arrivals = scenario.channel_model, scenario.arrival_model
         gain, arrivals = self._process.mean_gain, self._process.mean_arrivals
         means = {"downlink_gain": gain, "uplink_gain": gain, "arrivals": arrivals}
+        means["square_arrivals"] = self._process.square_arrivals
         if self._channels or self._arrivals:
             means |= self._model_means()
         if scenario.channel_trace:
@@ -68,7 +69,7 @@ class ScenarioSource:
         count = max(_CALIBRATION_SLOTS // self._shape[0], 2)
         downlink, uplink_gain, arrivals = sample = empty_slots(count, *self._shape)
         self._draw_all_slots([np.random.Generator(np.random.SFC64(0))] * count, np.arange(count), sample)
-        means = {"arrivals": arrivals} if self._arrivals else {}
+        means = {"arrivals": arrivals, "square_arrivals": arrivals**2} if self._arrivals else {}
         if self._channels:
             means |= {"downlink_gain": (np.abs(downlink) ** 2).sum(axis=-1), "uplink_gain": uplink_gain}
         return {name: values.mean(axis=(0, 1)) for name, values in means.items()}

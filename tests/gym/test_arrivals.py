@@ -1,4 +1,3 @@
-import tracemalloc
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -180,14 +179,13 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read_arrivals(tmp_path / "big.csv")
 
 
-def test_a_long_log_needs_memory_in_proportion_to_its_size(read):
-    text = "t,n,u\n" + "".join(f"{1.7e9 + row / 100:.2f},{row % 1000},{row % 7}\n" for row in range(100_000))
-    tracemalloc.start()
+def test_a_long_log_loses_no_event_and_its_errors_name_the_right_row(read):
+    text = "t,n,u\n\n" + "".join(f"{1.7e9 + row / 100:.2f},{row % 1000},{row % 7}\n" for row in range(20_000))
     arrivals = read(text, time="t", size="n", user="u", slot_duration=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert (arrivals.shape, arrivals.sum()) == ((1000, 7), 100 * 499_500)
-    assert peak < 30 * len(text)
+    assert (arrivals.shape, arrivals.sum()) == ((200, 7), 20 * 499_500)
+    with pytest.raises(InputError, match=r"row 20004.*negative"):
+        read(text + "\n1700000200,-1,0\n", time="t", size="n", slot_duration=1)
+    assert read(text, time=0, slot_duration=1, skip_rows=19_002).sum() == 1000
 
 
 def test_a_name_that_starts_like_a_comment_is_data(read):

@@ -1,27 +1,24 @@
-"""Named arrays in ``.npy``, ``.npz`` and MATLAB files. Sizes are checked first, and nothing is unpickled."""
+"""Named arrays in NumPy, MATLAB, Octave and HDF5 files. Sizes are checked first, and nothing is unpickled."""
 
 import math
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from wpmec_gym.errors import InputError, check_choice
+from wpmec_gym.errors import InputError, check_choice, unknown
 from wpmec_gym.files.atomic import PathLike, atomic_path
-from wpmec_gym.files.text import read_start
+from wpmec_gym.files.formats import MAX_ARRAY_BYTES, Content, listing, open_content, reading, too_large
+from wpmec_gym.files.matlab import MatlabReader, write_matlab
+from wpmec_gym.files.octave import OctaveReader
+from wpmec_gym.files.variables import Reader, Variable, not_numeric
 
-MAX_BYTES = 2**31  # Of a file, and of the arrays that are taken from it, once unpacked.
-
-
-class Reader(Protocol):
-    def sizes(self) -> dict[str, int]:
-        """Each variable's bytes in memory, found without loading it."""
-
-    def load(self, name: str) -> np.ndarray: ...
+_MAX_DEPTH = 8  # of structs in structs; an HDF5 group may hold itself
 
 
 def _npy_size(file: IO[bytes]) -> int:
@@ -40,72 +37,112 @@ def _npy_load(name: str, file: IO[bytes]) -> np.ndarray:
 
 
 class _NumpyReader:
-    def __init__(self, path: Path, zipped: bool) -> None:
-        self._path, self._zipped = path, zipped
+    def __init__(self, content: Content) -> None:
+        self._content = content
 
     @contextmanager
     def _open(self, name: str) -> Iterator[IO[bytes]]:
-        if self._zipped:
-            with zipfile.ZipFile(self._path) as archive, archive.open(f"{name}.npy") as member:
-                yield member
-        else:
-            with self._path.open("rb") as file:
+        with self._content.open() as file:
+            if self._content.format == "npy":
                 yield file
+            else:
+                with zipfile.ZipFile(file) as archive, archive.open(f"{name}.npy") as member:
+                    yield member
 
-    def sizes(self) -> dict[str, int]:
-        names = [self._path.stem]
-        if self._zipped:
-            with zipfile.ZipFile(self._path) as archive:
-                names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        sizes = {}
+    def variables(self) -> dict[str, Variable]:
+        names = [self._content.path.stem]
+        if self._content.format == "npz":
+            with self._content.open() as file, zipfile.ZipFile(file) as archive:
+                members = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+                names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
+        variables = {}
         for name in names:
             with self._open(name) as file:
-                sizes[name] = _npy_size(file)
-        return sizes
+                variables[name] = Variable(_npy_size(file))
+        return variables
+
+    def fields(self, name: str) -> dict[str, Variable]:
+        return {}
 
     def load(self, name: str) -> np.ndarray:
         with self._open(name) as file:
             return _npy_load(name, file)
 
 
+def _reader(content: Content) -> Reader:
+    if content.format in ("HDF5", "MATLAB v7.3"):
+        from wpmec_gym.files.hdf5 import Hdf5Reader  # Loads h5py.
+
+        return Hdf5Reader(content)
+    if content.format in ("npy", "npz"):
+        return _NumpyReader(content)
+    if content.format == "MATLAB":
+        return MatlabReader(content)
+    if content.format == "Octave text":
+        return OctaveReader(content)
+    raise InputError(
+        f"this is not a .npy, .npz, HDF5 or MATLAB v5 to v7.3 file, or it is truncated: it looks like {content.format}"
+    )
+
+
 class ArrayFile:
     """An open file of arrays. Its kind is told from its content, not from its suffix."""
 
-    def __init__(self, path: PathLike) -> None:
-        if not isinstance(path, str) and not hasattr(path, "__fspath__"):
-            raise InputError(f"expected the path of a file, got {type(path).__name__}")
-        self.path = Path(path)
-        start = read_start(self.path, MAX_BYTES, 1024)
-        self.from_matlab = not start.startswith((b"PK", npy.MAGIC_PREFIX))
-        with self._reading():
-            if self.from_matlab:
-                from wpmec_gym.files.matlab import matlab_reader  # Loads SciPy or h5py.
+    def __init__(self, source: PathLike | Content) -> None:
+        self.content = source if isinstance(source, Content) else open_content(source)
+        self.path = self.content.path
+        self.from_matlab = self.content.format.startswith(("MATLAB", "Octave"))
+        with reading(self.path):
+            self._reader = _reader(self.content)
+            self._variables = self._reader.variables()
+        self.names = list(self._variables)  # at the top of the file
 
-                self._reader = matlab_reader(self.path, start)
-            else:
-                self._reader = _NumpyReader(self.path, start.startswith(b"PK"))
-            self._sizes = self._reader.sizes()
-        self.names = list(self._sizes)
+    @cached_property
+    def arrays(self) -> list[str]:
+        """The names of all numeric arrays, with those in structs and groups as ``struct.field``."""
+        level = dict(self._variables)
+        with reading(self.path):
+            for _ in range(_MAX_DEPTH):
+                structs = [name for name, (size, kind) in level.items() if kind == "struct"]
+                if sum(level[name].size for name in structs) > MAX_ARRAY_BYTES:
+                    raise too_large(f"the struct {listing(structs)}", MAX_ARRAY_BYTES)
+                level = {key: field for name in structs for key, field in self._reader.fields(name).items()}
+                self._variables |= level
+        return [name for name, variable in self._variables.items() if variable.kind == "array"]
+
+    def pick(self, variable: str | None, usual: Sequence[str] = (), option: str = "variable") -> str:
+        """The array that ``variable`` names, in full or by its last part; else the only one, or a ``usual`` one."""
+        if variable in self.names and self._variables[variable].kind != "struct":
+            return variable
+        found = self.arrays
+        if variable is not None:
+            name = variable.strip("/").replace("/", ".")
+            if name in self._variables and self._variables[name].kind != "struct":
+                return name
+            found = [other for other in found if other.startswith(f"{name}.") or other.endswith(f".{name}")]
+            if not found:
+                raise InputError(f"{self.path}: {unknown(option, variable, self._variables)}")
+        if len(found) > 1:
+            found = [name for name in found if name.rpartition(".")[2] in usual] or found
+        if not found:
+            others = [f"{name} (a {kind})" for name, (_, kind) in self._variables.items()]
+            raise InputError(f"{self.path} holds no numeric array, but {listing(others)}")
+        if len(found) > 1:
+            raise InputError(f"{self.path} holds {listing(found)}: set {option} to one of them")
+        return found[0]
 
     def load(self, *names: str) -> dict[str, np.ndarray]:
-        with self._reading():
+        with reading(self.path):
             for name in names:
-                check_choice("variable", name, self.names)
-            total = sum(self._sizes[name] for name in names)
-            if total > MAX_BYTES:
-                largest = max(names, key=self._sizes.__getitem__)
-                limit = f"above the limit of {MAX_BYTES / 2**30:.0f} GiB"
+                check_choice("variable", name, self._variables)
+                if self._variables[name].kind != "array":
+                    raise not_numeric(name, self._variables[name].kind)
+            total = sum(self._variables[name].size for name in names)
+            if total > MAX_ARRAY_BYTES:
+                largest = max(names, key=lambda name: self._variables[name].size)
+                limit = f"above the limit of {MAX_ARRAY_BYTES / 2**30:.0f} GiB"
                 raise InputError(f"{largest} and the other arrays unpack to {total / 2**30:,.1f} GiB, {limit}")
             return {name: self._reader.load(name) for name in names}
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
-        except Exception as error:  # The parsers raise a dozen types on a damaged file.
-            raise InputError(f"{self.path} is truncated or damaged: {error}") from error
 
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any], mat_version: str = "5") -> None:
@@ -116,8 +153,6 @@ def write_arrays(path: PathLike, arrays: Mapping[str, Any], mat_version: str = "
     check_choice("mat_version", mat_version, ("5", "7.3"))
     with atomic_path(path) as scratch:
         if suffix == ".mat":
-            from wpmec_gym.files.matlab import write_matlab
-
             write_matlab(scratch, arrays, mat_version)
         else:
             with scratch.open("wb") as file:

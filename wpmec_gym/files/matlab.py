@@ -1,74 +1,113 @@
-"""MATLAB files: up to v7 through SciPy, and v7.3, which is HDF5 with reversed axes, through h5py."""
+"""MATLAB files up to v7, through SciPy, and writing v5 and v7.3."""
 
+import io
 import math
-from collections.abc import Mapping
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from wpmec_gym.errors import InputError
-from wpmec_gym.files.containers import Reader
+from wpmec_gym.files.formats import MAX_ARRAY_BYTES, Content, too_large
+from wpmec_gym.files.variables import Variable, not_numeric, stack_cells
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_NUMERIC = {"double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-
-
-def _not_numeric(name: str, kind: str) -> InputError:
-    hint = ": save its fields with save(file, '-struct', name)" if kind == "struct" else ""
-    return InputError(f"{name} is a MATLAB {kind}, not a full numeric array{hint}")
+_COMPRESSED, _OPAQUE = 15, 17  # a type of element, and a class of array
+_KINDS = {2: "struct", 3: "MATLAB object", 4: "MATLAB char array", 16: "MATLAB function"}
 
 
-class _ClassicReader:
-    def __init__(self, path: Path) -> None:
-        from scipy.io import whosmat
+def _parts(head: bytes, order: str) -> Iterator[bytes]:
+    """The elements that start a variable: its flags, shape and name."""
+    at = 8
+    while True:
+        kind, length = struct.unpack_from(order + "II", head, at)
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            yield head[at + 4 : at + 4 + (kind >> 16)]
+            at += 8
+        else:
+            yield head[at + 8 : at + 8 + length]
+            at += 8 + -(-length // 8) * 8
 
-        self._path = path
-        self._variables = {name: (shape, kind) for name, shape, kind in whosmat(path, appendmat=False)}
 
-    def sizes(self) -> dict[str, int]:
-        return {name: 16 * math.prod(shape) for name, (shape, _) in self._variables.items()}  # May be complex.
+def _list_variables(file: IO[bytes]) -> Iterator[tuple[str, Variable]]:
+    """SciPy's ``whosmat`` fails on a string, table or datetime, and does not tell the size of a struct or a cell."""
+    order, at, end = "<" if file.read(128)[126:] == b"IM" else ">", 128, file.seek(0, io.SEEK_END)
+    if end < at:
+        raise EOFError("it ends within its header")
+    while at < end:
+        file.seek(at)
+        head = file.read(4096)
+        kind, length = struct.unpack_from(order + "II", head)
+        at += 8 + length
+        if kind == _COMPRESSED:
+            head = zlib.decompressobj().decompress(head[8:], 4096)
+        parts = _parts(head, order)
+        code = struct.unpack_from(order + "I", next(parts))[0] & 0xFF
+        if code == _OPAQUE:
+            name, _, label = next(parts), next(parts), next(parts)
+            yield name.decode("latin1"), Variable(0, f"MATLAB {label.decode('latin1')}")
+            continue
+        shape, name = np.frombuffer(next(parts), order + "i4").tolist(), next(parts)
+        size = max(16 * math.prod(shape), struct.unpack_from(order + "II", head)[1])  # It may be complex.
+        if name:  # The objects' own data has no name.
+            yield name.decode("latin1"), Variable(size, _KINDS.get(code, "array"))
 
-    def load(self, name: str) -> np.ndarray:
+
+def _describe(value: Any) -> Variable:
+    """A struct's field, or a cell's content, as SciPy gives it."""
+    if hasattr(value, "toarray"):
+        return Variable(16 * math.prod(value.shape))
+    if type(value) is not np.ndarray:
+        return Variable(0, "MATLAB object")
+    if value.dtype.names:
+        return Variable(0, "struct")
+    if value.dtype.kind == "O":
+        cells = [_describe(cell) for cell in value.flat]
+        others = [cell.kind for cell in cells if cell.kind != "array"]
+        return Variable(sum(cell.size for cell in cells), f"cell with a {others[0]}" if others else "array")
+    return Variable(16 * value.size, "array" if value.dtype.kind in "biufc" else "MATLAB char array")
+
+
+def _dense(name: str, value: Any) -> np.ndarray:
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    return stack_cells(name, value.shape, [_dense(name, cell) for cell in value.flat]) if value.dtype == "O" else value
+
+
+class MatlabReader:
+    def __init__(self, content: Content) -> None:
+        self._content = content
+        self._fields: dict[str, Any] = {}
+
+    def variables(self) -> dict[str, Variable]:
+        with self._content.open() as file:
+            return dict(_list_variables(file))
+
+    def _value(self, name: str) -> Any:
         from scipy.io import loadmat
 
-        if self._variables[name][1] not in _NUMERIC:
-            raise _not_numeric(name, self._variables[name][1])
-        return loadmat(self._path, appendmat=False, variable_names=[name])[name]
+        if name in self._fields:
+            return self._fields[name]
+        with self._content.open() as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # SciPy warns of the objects that it passes over.
+            return loadmat(file, variable_names=[name])[name]
 
-
-class _Hdf5Reader:
-    def __init__(self, path: Path) -> None:
-        import h5py
-
-        self._h5py, self._path = h5py, path
-
-    def sizes(self) -> dict[str, int]:
-        with self._h5py.File(self._path) as file:
-            own = [name for name in file if isinstance(file.get(name, getlink=True), self._h5py.HardLink)]
-            return {name: 16 * (getattr(file[name], "size", 0) or 0) for name in own if not name.startswith("#")}
+    def fields(self, name: str) -> dict[str, Variable]:
+        value = self._value(name)
+        fields = {f"{name}.{key}": value[key] for key in value.dtype.names or ()}
+        fields = {key: cells.flat[0] if cells.size == 1 else cells for key, cells in fields.items()}
+        self._fields |= fields
+        return {key: _describe(field) for key, field in fields.items()}
 
     def load(self, name: str) -> np.ndarray:
-        with self._h5py.File(self._path) as file:
-            item = file[name]
-            kind = item.attrs.get("MATLAB_class", "double")
-            kind = "sparse matrix" if "MATLAB_sparse" in item.attrs else np.bytes_(kind).decode()
-            if kind not in _NUMERIC or not isinstance(item, self._h5py.Dataset):
-                raise _not_numeric(name, kind)
-            if item.external or item.is_virtual or item.dtype.itemsize > 16:
-                raise InputError(f"{name} is not a plain array stored in this file")
-            if item.attrs.get("MATLAB_empty", 0):
-                return np.empty((0, 0))
-            values = np.asarray(item[()])
-        return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
-
-
-def matlab_reader(path: Path, start: bytes) -> Reader:
-    if start[512:520] == _HDF5:
-        return _Hdf5Reader(path)
-    if start[126:128] in (b"IM", b"MI") or start.startswith(b"MATLAB"):
-        return _ClassicReader(path)
-    raise InputError("this is not a .npy, .npz or MATLAB v5 to v7.3 file, or it is truncated")
+        size, kind = _describe(value := self._value(name))
+        if kind != "array":
+            raise not_numeric(name, kind)
+        if size > MAX_ARRAY_BYTES:  # A cell of sparse arrays shows its size only now.
+            raise too_large(name, MAX_ARRAY_BYTES)
+        return _dense(name, value)
 
 
 def write_matlab(path: Path, arrays: Mapping[str, Any], version: str) -> None:

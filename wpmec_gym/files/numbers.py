@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wpmec_gym.files.tables import MISSING, Table
+from wpmec_gym.files.cells import MISSING, ArrayTable, Table
 
 _SPACES = "'’ \u00a0\u202f"
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}") for mark in ".,"}
+_TYPED = str.maketrans("−－＋．，", "--+.,")  # A minus sign, and full-width marks. Python reads any script's digits.
 _OTHER = {".": ",", ",": "."}
 _VALID = {
     mark: re.compile(
@@ -18,47 +19,84 @@ _VALID = {
 }
 
 
+def _holds_numbers(table: Table, columns: Sequence[int]) -> bool:
+    return isinstance(table, ArrayTable) and all(table.columns[j].dtype.kind in "biuf" for j in columns)
+
+
 def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that some cell proves. Where cells like 1,234 leave it open, this raises."""
-    doubtful = None
-    for column in columns:
-        for row, cell in enumerate(table.cells(column)):
+    if not columns or _holds_numbers(table, columns):
+        return "."
+    doubtful, start = None, 0
+    for cells in table.batches(columns):
+        for index, cell in enumerate(cells if re.search("[.,]", "".join(cells)) else (), start):
             position = max(cell.rfind("."), cell.rfind(","))
             if position < 0:
                 continue
             if _GROUPED[cell[position]].fullmatch(cell):
-                if doubtful is None or (doubtful[2], cell[position]) == (".", ","):
-                    doubtful = row, column, cell[position]
+                if doubtful is None or (doubtful[1], cell[position]) == (".", ","):
+                    doubtful = index, cell[position]
             else:
                 return _OTHER[cell[position]] if cell.count(cell[position]) > 1 else cell[position]
+        start += len(cells)
     if doubtful is None:
         return "."
-    row, column, mark = doubtful
-    if mark == "." and table.delimiter in ", ":  # Spreadsheets that group thousands by points write neither.
+    if doubtful[1] == "." and table.delimiter in ", ":  # Spreadsheets that group thousands by points write neither.
         return "."
-    raise table.error(row, column, 'may hold a decimal mark or a thousands mark: set decimal to "," or "."')
+    row, at = divmod(doubtful[0], len(columns))
+    raise table.error(row, columns[at], 'may hold a decimal mark or a thousands mark: set decimal to "," or "."')
 
 
-def read_numbers(table: Table, column: int, decimal: str, missing: float | None = None, advice: str = "") -> np.ndarray:
-    """One column. An empty cell becomes ``missing``, or if that is None an error that ends in ``advice``."""
-    cells = table.cells(column)
+def _parse(cells: list[str], decimal: str) -> list[float]:
+    """NaN stands for a missing value, and infinity for a cell that is no finite number."""
     if not re.search(rf"[^0-9eE+\-\{decimal}]", "".join(cells)):
         try:
-            values = np.array([float(cell.replace(",", ".")) for cell in cells])
-            if np.isfinite(values).all():
-                return values
+            return [float(cell.replace(",", ".")) for cell in cells]
         except ValueError:
-            pass  # The careful route below names the cell.
-    values = np.empty(len(cells))
+            pass
     cleaning = str.maketrans(decimal, ".", _OTHER[decimal] + _SPACES)
-    for row, cell in enumerate(cell.replace("−", "-") for cell in cells):
-        if cell.casefold() in MISSING:
-            if missing is None:
-                raise table.error(row, column, f"is an empty or missing value{advice}")
-            values[row] = missing
-        elif _VALID[decimal].fullmatch(cell) and np.isfinite(value := float(cell.translate(cleaning))):
-            values[row] = value
-        else:
-            hint = "; if it is no data, set header, skip_rows or columns" if row == 0 else ""
-            raise table.error(row, column, f"is not a finite number with decimal={decimal!r}{hint}")
+
+    def number(cell: str) -> float:
+        if _VALID[decimal].fullmatch(cell):
+            return float(cell.translate(cleaning))
+        return np.nan if cell.casefold() in MISSING else -np.inf if cell.casefold() == "-inf" else np.inf
+
+    return [number(cell.translate(_TYPED)) for cell in cells]
+
+
+def parse_numbers(table: Table, columns: Sequence[int], decimal: str) -> np.ndarray:
+    """(rows, columns), unchecked: NaN where a cell is missing, and infinite where it is no finite number."""
+    values, start = np.empty((table.height, len(columns))), 0
+    if isinstance(table, ArrayTable) and _holds_numbers(table, columns):
+        for at, column in enumerate(columns):
+            values[:, at] = table.columns[column]
+        return values
+    for cells in table.batches(columns):
+        values.reshape(-1)[start : start + len(cells)] = _parse(cells, decimal)
+        start += len(cells)
+    return values
+
+
+def refuse(table: Table, columns: Sequence[int], bad: np.ndarray, problem: str) -> None:
+    """Raise at the first cell that is true in ``bad``: (rows, columns)."""
+    if bad.any():
+        row, at = divmod(int(bad.argmax()), len(columns))
+        raise table.error(row, columns[at], problem)
+
+
+def refuse_words(table: Table, columns: Sequence[int], bad: np.ndarray, decimal: str) -> None:
+    hint = "; if it is no data, set header, skip_rows or columns" if bad[:1].any() else ""
+    refuse(table, columns, bad, f"is not a finite number with decimal={decimal!r}{hint}")
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], decimal: str, missing: float | None = None, advice: str = ""
+) -> np.ndarray:
+    """(rows, columns). An empty cell becomes ``missing``, or if that is None an error that ends in ``advice``."""
+    values = parse_numbers(table, columns, decimal)
+    refuse_words(table, columns, np.isinf(values), decimal)
+    if missing is None:
+        refuse(table, columns, np.isnan(values), f"is an empty or missing value{advice}")
+    else:
+        np.copyto(values, missing, where=np.isnan(values))
     return values

@@ -8,9 +8,11 @@ import numpy as np
 from wpmec_gym.arrays import check_size
 from wpmec_gym.errors import InputError
 from wpmec_gym.files.atomic import atomic_path
-from wpmec_gym.files.numbers import decimal_mark, read_numbers
-from wpmec_gym.files.storage import naming
+from wpmec_gym.files.cells import plain
+from wpmec_gym.files.formats import Content
+from wpmec_gym.files.numbers import decimal_mark, read_numbers, refuse
 from wpmec_gym.files.tables import read_table
+from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
 from wpmec_gym.schedule import Schedule
 
@@ -39,23 +41,25 @@ def write_schedule_csv(schedule: Schedule, path: Path, version: int) -> None:
                 writer.writerow({"quantity": quantity, **dict(zip(axes, index, strict=True)), "value": float(value)})
 
 
-def read_schedule_csv(path: Path, version: int) -> Schedule:
-    table = read_table(path, ["quantity", "value"])
-    with naming(path):
+def read_schedule_csv(content: Content, version: int) -> Schedule:
+    table, known = read_table(content, ["quantity", "value"]), [*_QUANTITIES, "format_version"]
+    with naming(content.path):
         label, value = table.find("schedule", "quantity"), table.find("schedule", "value")
-        quantities, decimal = np.array(table.cells(label)), decimal_mark(table, [value])
-        values = read_numbers(table, value, decimal)
-        for found in values[quantities == "format_version"]:
+        codes = {plain(name): code for code, name in enumerate(known)}
+        quantities = np.fromiter((codes.get(plain(cell), -1) for cell in table.cells(label)), np.int8)
+        decimal = decimal_mark(table, [value])
+        values = read_numbers(table, [value], decimal)[:, 0]
+        for found in values[quantities == known.index("format_version")]:
             check_version(float(found), version)
-        for row in np.flatnonzero(~np.isin(quantities, [*_QUANTITIES, "format_version"])):
-            raise table.error(int(row), label, f"is not one of {', '.join(_QUANTITIES)}")
-        indices = {axis: read_numbers(table, table.find("schedule", axis), decimal, missing=-1) for axis in _INDICES}
+        refuse(table, [label], quantities < 0, f"is not one of {', '.join(_QUANTITIES)}")
+        columns = [table.find("schedule", axis) for axis in _INDICES]
+        indices = dict(zip(_INDICES, read_numbers(table, columns, decimal, missing=-1).T, strict=True))
         sizes = {axis: int(index.max()) + 1 for axis, index in indices.items()}
         for antennas in (sizes["row"], sizes["column"]):
             check_size(sizes["slot"], sizes["user"], antennas)
         arrays = {}
         for quantity, axes in _QUANTITIES.items():
-            rows, shape = quantities == quantity, [sizes[axis] for axis in axes]
+            rows, shape = quantities == known.index(quantity), [sizes[axis] for axis in axes]
             where = np.array([indices[axis][rows] for axis in axes])
             order = np.lexsort(where[::-1])
             if not np.array_equal(where[:, order], np.indices(shape).reshape(len(axes), -1)):

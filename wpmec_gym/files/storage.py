@@ -1,8 +1,6 @@
 """Instances and schedules on disk. A file's keys are the dataclass's fields, plus ``format_version``."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -12,6 +10,9 @@ from wpmec_gym.arrays import scalar
 from wpmec_gym.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.containers import ArrayFile, write_arrays
+from wpmec_gym.files.formats import ARRAY_FORMATS, listing, open_content
+from wpmec_gym.files.schedule_csv import read_schedule_csv, write_schedule_csv
+from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
 from wpmec_gym.instance import Instance
 from wpmec_gym.schedule import Schedule
@@ -20,26 +21,44 @@ from wpmec_gym.system import PER_USER
 FORMAT_VERSION = 1  # A file without the key is read as version 1.
 
 
-@contextmanager
-def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name before the errors about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _locate(file: ArrayFile, keys: list[str], optional: list[str], variable: str | None) -> dict[str, str]:
+    """The file's name for each key that it has. The keys are at its top, in one struct, or else each found once."""
+    if variable is None and all(key in file.names for key in keys):
+        return {key: key for key in keys + optional if key in file.names}
+    names = list(dict.fromkeys(file.names + file.arrays))
+    structs = list(dict.fromkeys(name.rpartition(".")[0] for name in names if "." in name))
+    whole = [struct for struct in structs if all(f"{struct}.{key}" in names for key in keys)]
+    if variable is not None and variable not in structs:
+        raise InputError(f"{file.path}: variable is {variable!r}, but the structs are {listing(structs)}")
+    if variable is None and len(whole) > 1:
+        raise InputError(f"{file.path} holds {listing(whole)}: set variable to one of them, or save one alone")
+    if struct := variable or "".join(whole):
+        found = {key: f"{struct}.{key}" for key in keys + optional if f"{struct}.{key}" in names}
+        return {key: key for key in optional if key in file.names} | found
+    found = {}
+    for key in keys + optional:
+        places = [name for name in names if name.rpartition(".")[2] == key]
+        if len(places) > 1:
+            raise InputError(f"{file.path} has {key} more than once, as {listing(places)}: keep one")
+        if places:
+            found[key] = places[0]
+    return found
 
 
-def _read_fields(path: PathLike, kind: type) -> tuple[dict[str, np.ndarray], bool]:
-    file, keys = ArrayFile(path), [field.name for field in dataclasses.fields(kind)]
-    if "format_version" in file.names:
-        version = file.load("format_version")["format_version"]
-        with naming(path):
+def _read_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, np.ndarray]:
+    keys = [field.name for field in dataclasses.fields(kind)]
+    places = _locate(file, keys, ["format_version"], variable)
+    if place := places.pop("format_version", None):
+        version = file.load(place)[place]
+        with naming(file.path):
             check_version(scalar("format_version", version), FORMAT_VERSION)
-    if missing := [key for key in keys if key not in file.names]:
-        near = get_close_matches(missing[0], [name for name in file.names if name not in keys], n=1)
+    if missing := [key for key in keys if key not in places]:
+        others = [name.rpartition(".")[2] for name in file.arrays if name not in places.values()]
+        near = get_close_matches(missing[0], others, n=1)
         hint = f" (it has {near[0]!r})" if near else ""
-        raise InputError(f"{path} is not a whole {kind.__name__.lower()}: it lacks {', '.join(missing)}{hint}")
-    return file.load(*keys), file.from_matlab
+        raise InputError(f"{file.path} is not a whole {kind.__name__.lower()}: it lacks {', '.join(missing)}{hint}")
+    arrays = file.load(*places.values())
+    return {key: arrays[place] for key, place in places.items()}
 
 
 def _as_vector(array: np.ndarray) -> np.ndarray:
@@ -47,16 +66,23 @@ def _as_vector(array: np.ndarray) -> np.ndarray:
     return array.squeeze() if array.ndim == 2 and 1 in array.shape else array
 
 
+def _without_middle(array: np.ndarray) -> np.ndarray:
+    """A cell of rows, one for each slot, is stacked as (slots, 1, users)."""
+    return array[:, 0] if array.ndim == 3 and array.shape[1] == 1 else array
+
+
 def _as_matrix(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """With one slot or one user, a matrix may come as a row or as a column."""
     return array.reshape(shape) if 1 in shape and array.shape == shape[::-1] else array
 
 
-def load_instance(path: PathLike) -> Instance:
-    """Read an instance from ``.npz``, or from ``.mat`` in v5 to v7.3."""
-    fields, from_matlab = _read_fields(path, Instance)
+def load_instance(path: PathLike, variable: str | None = None) -> Instance:
+    """Read an instance from ``.npz``, ``.mat`` or HDF5. ``variable`` names its struct, if the file has several."""
+    file = ArrayFile(path)
+    fields = _read_fields(file, Instance, variable)
     fields |= {name: _as_vector(fields[name]) for name in PER_USER}
-    if from_matlab:
+    if file.from_matlab:
+        fields |= {name: _without_middle(fields[name]) for name in ("uplink_gain", "arrivals")}
         if fields["downlink"].ndim == 2:  # MATLAB drops the last axis when there is one antenna.
             rows, columns = fields["arrivals"].shape[0], fields["arrivals"].size
             if rows == 1 < columns and all(fields[name].size == 1 for name in PER_USER):
@@ -75,20 +101,20 @@ def save_instance(instance: Instance, path: PathLike, mat_version: str = "5") ->
     write_arrays(path, {**instance.fields(), "format_version": FORMAT_VERSION}, mat_version)
 
 
-def load_schedule(path: PathLike) -> Schedule:
-    """Read a schedule from ``.npz``, ``.mat``, or the CSV that ``save_schedule`` writes."""
-    if str(path).lower().endswith(".csv"):
-        from wpmec_gym.files.schedule_csv import read_schedule_csv
-
-        return read_schedule_csv(Path(path), FORMAT_VERSION)
-    fields, from_matlab = _read_fields(path, Schedule)
+def load_schedule(path: PathLike, variable: str | None = None) -> Schedule:
+    """Read a schedule from ``.npz``, ``.mat``, HDF5, or the table that ``save_schedule`` writes as CSV."""
+    content = open_content(path)
+    if content.format not in ARRAY_FORMATS:
+        return read_schedule_csv(content, FORMAT_VERSION)
+    file = ArrayFile(content)
+    fields = _read_fields(file, Schedule, variable)
     fields["server_bits"] = np.atleast_1d(_as_vector(fields["server_bits"]))
-    if from_matlab:
+    if file.from_matlab:
         slots = len(fields["server_bits"])
         if fields["covariance"].ndim == 2 and fields["covariance"].size == slots:
             fields["covariance"] = fields["covariance"].reshape(slots, 1, 1)
         for name in ("local_bits", "offload_bits"):
-            fields[name] = _as_matrix(fields[name], (slots, fields[name].size // max(slots, 1)))
+            fields[name] = _as_matrix(_without_middle(fields[name]), (slots, fields[name].size // max(slots, 1)))
     with naming(path):
         return Schedule(**fields)
 
@@ -96,8 +122,6 @@ def load_schedule(path: PathLike) -> Schedule:
 def save_schedule(schedule: Schedule, path: PathLike, mat_version: str = "5") -> None:
     """Write a schedule as ``.npz``, ``.mat`` or a tidy ``.csv``."""
     if str(path).lower().endswith(".csv"):
-        from wpmec_gym.files.schedule_csv import write_schedule_csv
-
         write_schedule_csv(schedule, Path(path), FORMAT_VERSION)
     else:
         write_arrays(path, {**schedule.fields(), "format_version": FORMAT_VERSION}, mat_version)

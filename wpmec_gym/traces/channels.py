@@ -1,6 +1,7 @@
-"""Channels from arrays in ``.npy``, ``.npz`` or ``.mat`` files."""
+"""Channels from an array, or from a table of gains."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,21 @@ import numpy as np
 from wpmec_gym.arrays import finite_array, per_user, require
 from wpmec_gym.errors import InputError, check_choice
 from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.files.cells import ArrayTable
 from wpmec_gym.files.containers import ArrayFile
-from wpmec_gym.files.storage import naming
+from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
+from wpmec_gym.files.numbers import decimal_mark, parse_numbers, refuse, refuse_words
+from wpmec_gym.files.text import naming
+from wpmec_gym.traces.labels import choose_cells, refuse_times
 from wpmec_gym.traces.options import ChannelTrace
+from wpmec_gym.traces.reading import Origin, open_table, origin_of, warn_of_skips
 
 _ROLES = ("slot", "user", "antenna")
+_SKIP = ': set missing="skip" to leave out the slots with a lost sample'
 
 
 def read_channels(path: PathLike, mean_gain: Any = None, **options: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The downlink, (slots, users, antennas), and the uplink gain, (slots, users), from a file of arrays.
+    """The downlink, (slots, users, antennas), and the uplink gain, (slots, users), from an array or a table.
 
     ``variable`` picks the array, ``axes`` names its axes and ``select`` keeps some entries of them. Real arrays
     need ``values``: "power", "power_db" or "amplitude". ``mean_gain``, one number or one for each user, rescales
@@ -24,12 +31,13 @@ def read_channels(path: PathLike, mean_gain: Any = None, **options: Any) -> tupl
     """
     if "rescale" in options:
         raise InputError("rescale needs a scenario's path loss: give mean_gain here")
-    channels = load_channels(ChannelTrace(**{"path": path, **options}))
+    downlink, uplink_gain, origin = load_channels(ChannelTrace(**{"path": path, **options}))
+    warn_of_skips(path, origin)
     if mean_gain is None:
-        return channels
-    gain = per_user("mean_gain", mean_gain, channels[0].shape[1])
+        return downlink, uplink_gain
+    gain = per_user("mean_gain", mean_gain, downlink.shape[1])
     require("mean_gain", gain, gain > 0, "positive")
-    return rescale(*channels, gain, len(channels[0]))
+    return rescale(downlink, uplink_gain, gain, len(downlink))
 
 
 def rescale(
@@ -42,31 +50,82 @@ def rescale(
     )
 
 
-def load_channels(trace: ChannelTrace) -> tuple[np.ndarray, np.ndarray]:
-    file = ArrayFile(trace.path)
-    if trace.variable is None and len(file.names) != 1:
-        raise InputError(f"{trace.path} holds {', '.join(file.names) or 'nothing'}: set variable to one of them")
-    down = trace.variable or file.names[0]
-    arrays = file.load(*dict.fromkeys([down, trace.uplink_variable or down]))
+def _read_table(content: Content, trace: ChannelTrace) -> tuple[np.ndarray, Origin]:
+    """Gains as (slots, users), with NaN for the lost ones."""
+    if trace.uplink_variable:
+        raise InputError(f"{trace.path}: uplink_variable needs a file of arrays, but this is {content.format}")
+    table = open_table(content, trace, trace.columns or (), keep_empty=trace.missing == "skip")
     with naming(trace.path):
-        amplitudes = [_amplitudes(down, _arrange(down, arrays[down], trace), "values", trace.values)]
-        if up := trace.uplink_variable:
+        table, columns, bins = choose_cells(table, trace)
+        decimal = trace.decimal or decimal_mark(table, columns)
+        values = parse_numbers(table, columns, decimal)
+        refuse_words(table, columns, values == np.inf, decimal)
+        if trace.missing == "error":
+            refuse(table, columns, ~np.isfinite(values), f"is an empty or missing value{_SKIP}")
+    absent = 0 if bins is None else int(bins[-1]) + 1 - len(bins)
+    return values.T if trace.row_per_user else values, origin_of(table, "channel table", columns, absent)
+
+
+def _read_arrays(trace: ChannelTrace) -> tuple[list[tuple[str, np.ndarray]], Origin]:
+    """The downlink and perhaps the uplink, each with its name, as (slots, users, antennas)."""
+    content = open_content(trace.path, trace.member)
+    if content.format not in ARRAY_FORMATS or trace.columns or trace.row_per_user or trace.index_column:
+        gains, origin = _read_table(content, trace)
+        with naming(trace.path):
+            layout = trace if trace.axes else trace.model_copy(update={"axes": _ROLES})
+            return [("the table", _arrange("the table", gains, layout))], origin
+    file = ArrayFile(content)
+    names = [file.pick(trace.variable)]
+    if trace.uplink_variable:
+        names.append(file.pick(trace.uplink_variable, option="uplink_variable"))
+    arrays, down = file.load(*dict.fromkeys(names)), names[0]
+    with naming(trace.path):
+        matrix = arrays[down].ndim == 2 and arrays[down].dtype.kind in "iuf" and min(arrays[down].shape) > 1
+        if matrix and trace.index_column is None and not (trace.axes or trace.select):
+            refuse_times(ArrayTable(columns=arrays[down].T, width=arrays[down].shape[1]), range(arrays[down].shape[1]))
+        links = [(down, _arrange(down, arrays[down], trace))]
+        for up in names[1:]:
             # An uplink of power gains beside a downlink of vectors has no antenna axes.
             axes = tuple(axis for axis in trace.axes or _ROLES if not axis.lower().startswith("antenna"))
             flat = {"axes": axes, "select": {axis: entries for axis, entries in trace.select.items() if axis in axes}}
-            array = _arrange(
-                up, arrays[up], trace.model_copy(update=flat) if arrays[up].ndim < arrays[down].ndim else trace
-            )
-            amplitudes.append(_amplitudes(up, array, "uplink_values", trace.uplink_values or trace.values))
-        if amplitudes[0].shape[:2] != amplitudes[-1].shape[:2]:
-            raise InputError(f"{down} and {trace.uplink_variable} differ in their slots or users")
-    return amplitudes[0], (np.abs(amplitudes[-1]) ** 2).sum(axis=-1)
+            layout = trace.model_copy(update=flat) if arrays[up].ndim < arrays[down].ndim else trace
+            links.append((up, _arrange(up, arrays[up], layout)))
+    ignored = [name for name in file.names if not any(f"{used}.".startswith(f"{name}.") for used in names)]
+    return links, Origin("channel array", content.describe(), down, used=[*names], ignored=[*ignored])
+
+
+def load_channels(trace: ChannelTrace) -> tuple[np.ndarray, np.ndarray, Origin]:
+    links, origin = _read_arrays(trace)
+    kinds = [("values", trace.values), ("uplink_values", trace.uplink_values or trace.values)]
+    with naming(trace.path):
+        if links[0][1].shape[:2] != links[-1][1].shape[:2]:
+            raise InputError(f"{links[0][0]} and {links[-1][0]} differ in their slots or users")
+        if trace.missing == "skip":
+            lost = np.any([_lost(array, kind) for (_, array), (_, kind) in zip(links, kinds, strict=False)], axis=0)
+            if lost.all():
+                raise InputError(
+                    "every slot has a lost sample: leave out the user that has none, with select or columns"
+                )
+            links = [(name, array[~lost]) for name, array in links]
+            origin = replace(origin, skipped=origin.skipped + int(lost.sum()))
+        amplitudes = [_amplitudes(*link, *kind) for link, kind in zip(links, kinds, strict=False)]
+    return amplitudes[0], (np.abs(amplitudes[-1]) ** 2).sum(axis=-1), origin
+
+
+def _lost(array: np.ndarray, kind: str | None) -> np.ndarray:
+    """The slots in which some user's channel is missing or zero."""
+    if array.dtype.kind not in "iufc":
+        return np.zeros(len(array), bool)
+    zero = array == (-np.inf if kind == "power_db" else 0)
+    return (np.isnan(array).any(axis=2) | zero.all(axis=2)).any(axis=1)
 
 
 def _amplitudes(name: str, array: np.ndarray, option: str, kind: str | None) -> np.ndarray:
     label = f"{name}, as (slots, users, antennas), at "
     if kind is None and array.dtype.kind in "iuf":
         raise InputError(f'{name} is real: set {option} to "power", "power_db" or "amplitude"')
+    if array.dtype.kind in "fc":
+        require(label, array, np.isfinite(array), f"finite{_SKIP}")
     if kind in ("power", "power_db"):
         if array.shape[2] != 1:
             raise InputError(f"{name} has {array.shape[2]} antennas, but power gains serve for one: select it")
@@ -74,11 +133,11 @@ def _amplitudes(name: str, array: np.ndarray, option: str, kind: str | None) -> 
         if kind == "power_db":
             require(label, power, np.abs(power) < 400, "between -400 and 400 dB")
             power = 10 ** (power / 10)
-        require(label, power, power > 0, f'a positive power gain; for decibels set {option}="power_db"')
+        require(label, power, power >= 0, f'a positive power gain; for decibels set {option}="power_db"')
         array = np.sqrt(power)
     array = finite_array(label, array, complex)
     gain = (np.abs(array) ** 2).sum(axis=-1)
-    require(f"the power gain of {name} at ", gain, gain > 0, "positive: a zero channel carries nothing")
+    require(f"the power gain of {name} at ", gain, gain > 0, f"positive, as a zero channel carries nothing{_SKIP}")
     return array
 
 

@@ -1,50 +1,140 @@
-"""Telling a table's users from the columns that only label its rows."""
+"""Telling a table's users from the columns that only label its rows. A column of times never becomes a user."""
 
 import re
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
+from wpmec_gym.arrays import MAX_USERS
+from wpmec_gym.errors import InputError
+from wpmec_gym.files.cells import MISSING, ArrayTable, Table, plain
+from wpmec_gym.files.headers import CLOCK, INDEX, OWNER
 from wpmec_gym.files.rows import is_value
-from wpmec_gym.files.tables import Table, plain
-from wpmec_gym.traces.options import ArrivalTrace
+from wpmec_gym.traces.options import ArrivalTrace, Trace
 
-_INDEX = re.compile(r"unnamed\d*|level\d|index|idx|row|id|no|nr")
-_CLOCK = re.compile(
-    r"(?:t|(?:unix|epoch|elapsed)?(?:date|time|timestamp|datetime)|epoch|elapsed|seconds|(?:time)?(?:slot|step)s?)"
-    r"(?:[mun]?s|sec|min|utc|index|idx|id|no)?"
-)
-
-
-def _check_even_steps(table: Table, column: int, trace: ArrivalTrace) -> None:
-    from wpmec_gym.traces.times import is_numeric, read_times  # Loads pandas.
-
-    mark = trace.decimal or ("," if is_numeric(table, column) and "," in "".join(table.cells(column)) else ".")
-    steps = np.diff(read_times(table, column, trace, mark))
-    uneven = (steps <= 0) | (np.abs(steps - steps[:1]) > 0.05 * steps[:1])
-    if uneven.any():
-        problem = "breaks the rows' even steps: name an event log's time column with time, or set index_column=true"
-        raise table.error(int(uneven.argmax()) + 1, column, problem)
+_SAMPLE = 2**14  # cells that show whether a column rises
+_UNITS = r"(?: (?:in )?(?:[mnuµ]?s|m?secs?|seconds|min|minutes|h|utc))?"
+_TIME_NAME = re.compile(rf"(?:.* )?(?<!real )(?:time|timestamp|date|datetime|(?<= )at|(?<= )ts){_UNITS}")
+_TIME_HINT = re.compile(r"(?:.* )?(?:time\w*|ts|when|start|arrival|zeit|sec|second|minute|hour|day)s?(?: .*)?")
+_TOTAL = re.compile(r"(?:grand)?total|sum")
 
 
-def _looks_like_a_clock(cells: list[str]) -> bool:
-    """Whether the cells rise in even steps, from zero, from one, from an epoch time or for many rows."""
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+
+
+def _number(cell: str) -> float:
     try:
-        values = np.array([float(cell.replace(",", ".")) for cell in cells[:1000]])
+        return float(cell.replace(",", "."))
     except ValueError:
-        return False
+        return np.nan
+
+
+def _samples(table: Table, columns: Sequence[int]) -> np.ndarray:
+    """The first rows of some columns, with NaN for all but plain numbers."""
+    rows = min(max(_SAMPLE // len(columns), 16), 1000)
+    cells = islice((cell for batch in table.batches(columns) for cell in batch), rows * len(columns))
+    return np.nan_to_num(np.fromiter(map(_number, cells), float), nan=np.nan, posinf=np.nan, neginf=np.nan).reshape(
+        -1, len(columns)
+    )
+
+
+def _counts_evenly(values: np.ndarray) -> bool:
+    """Whether values rise in even steps, from zero, from one, from an epoch time or for many rows."""
     steps = np.diff(values)
     even = len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
     return bool(even and (values[0] == 0 or values[0] == 1 == steps[0] or values[0] > 6e8 or len(steps) > 6))
 
 
-def user_columns(table: Table, trace: ArrivalTrace) -> list[int]:
+def _are_epoch_times(values: np.ndarray) -> bool:
+    close = 0 < np.ptp(values) < 0.01 * values[0]
+    return bool(close and any(1e9 < values[0] / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9)))
+
+
+def refuse_times(table: Table, columns: Sequence[int], arrivals: bool = False) -> None:
+    """Raise at a column that its name or its values show to be times, rather than take it for a user's."""
+    samples, names = _samples(table, columns), [table.names[j] if table.names else "" for j in columns]
+    steps, whole = np.diff(samples, axis=0), (samples % 1 == 0).all(axis=0)
+    rises = np.where((steps >= 0).all(axis=0), (steps > 0).sum(axis=0), 0)
+    stems = [plain(name).rstrip("0123456789") for name in names]
+    if not arrivals:  # A moving user's gain may only rise too, but it is tiny, or negative in decibels.
+        rises[(samples[0] < 0) | (samples[-1] < 0.1) | (len(columns) > 1 and (samples == samples[:, :1]).all())] = 0
+    remedy = "name an event log's time column with time, or " * arrivals + "set index_column or columns"
+    for at, (column, words) in enumerate(zip(columns, map(_words, names), strict=True)):
+        if len(columns) > 1 and table.names and stems[at] == stems[at - 1 if at else 1]:
+            continue  # One of u1, u2, u3.
+        if not at and len(columns) > 1 and rises[0] and _counts_evenly(samples[:, 0]):
+            problem = "rises in even steps"
+        elif (
+            _TIME_NAME.fullmatch(words)
+            or (rises[at] and _TIME_HINT.fullmatch(words))
+            or (CLOCK.fullmatch(stems[at]) and rises[at])
+        ):
+            problem = "is named as times"
+        elif _are_epoch_times(samples[:, at]):
+            problem = "looks like epoch times"
+        elif len(columns) == 1:
+            if rises[0] < 8 or whole[0] or _counts_evenly(samples[:, 0]):
+                continue
+            problem = "only rises"
+        elif (rises[at] > 6 and not rises.all()) or (rises[at] > 1 and not at and not whole[0] and whole[1:].all()):
+            problem = "only rises"
+        else:
+            continue
+        raise table.error(0, column, f"starts a column that {problem}, so it may be no user's: {remedy}")
+
+
+def _is_text(table: Table, column: int) -> bool:
+    cells = [cell for cell in islice(table.cells(column), 200) if cell.casefold() not in MISSING]
+    return bool(cells) and not any(map(is_value, cells))
+
+
+def _is_remarks(table: Table, column: int) -> bool:
+    """Whether a column holds words and never an amount, even a damaged one. Users' names are no remarks."""
+    if not _is_text(table, column) or OWNER.fullmatch(plain(str(table.name(column)))):
+        return False
+    cells = (cell for cell in table.cells(column) if cell.casefold() not in MISSING)
+    return all(cell[0].isalpha() and not re.match(r"(?i)inf$|err|true$|false$|\w+\W+[\d.,]+$", cell) for cell in cells)
+
+
+def _bins(table: Table, column: int, trace: Trace) -> np.ndarray | None:
+    from wpmec_gym.traces.clocks import row_bins  # Loads pandas.
+
+    return row_bins(table, column, trace)
+
+
+def _refuse_rows_of_users(table: Table) -> None:
+    """Raise where the first column names users, or where the table is too wide to have a column for each."""
+    remedy = "set row_per_user=true if each row is a user's, and else"
+    numbered = table.names and table.width > 1 and all(map(is_value, table.names[1:]))
+    owner = (
+        numbered
+        and table.names
+        and OWNER.fullmatch(plain(table.names[0]))
+        and not INDEX.fullmatch(plain(table.names[0]))
+    )
+    if table.width > 1 and (owner or _is_text(table, 0)):
+        raise table.error(
+            0, 0, f"starts a column of names: {remedy} index_column=true or columns; an event log needs time"
+        )
+    if table.width > max(MAX_USERS, table.height) or (
+        isinstance(table, ArrayTable) and table.height == 1 < table.width
+    ):
+        raise InputError(f"the table has {table.height:,} row(s) and {table.width:,} columns: {remedy} to false")
+
+
+def _user_columns(table: Table, trace: Trace) -> tuple[list[int], np.ndarray | None]:
     """The columns that ``trace`` names, or else all but those that are named as an index or a clock."""
-    names = [plain(name) for name in table.names or [""] * table.width]
-    named = table.names is not None and table.width > 1
+    if trace.row_per_user is None and trace.columns is None and trace.index_column is None:
+        _refuse_rows_of_users(table)
+    names = table.names if table.names and table.width > 1 else []
+    clocks = [j for j, name in enumerate(names) if CLOCK.fullmatch(plain(name))]
+    if not clocks and trace.columns is None:  # A name such as arrival_time is a clock's if its values agree.
+        hinted = [j for j, name in enumerate(names) if _TIME_NAME.fullmatch(_words(name))]
+        clocks = [j for j in hinted if not (np.diff(_samples(table, [j])[:, 0]) <= 0).any()][:1]
     labels = [
-        j
-        for j, name in enumerate(names)
-        if named and (_CLOCK.fullmatch(name) or _INDEX.fullmatch(name) or (j == 0 and not name))
+        j for j, name in enumerate(names) if j in clocks or INDEX.fullmatch(plain(name)) or not (j or plain(name))
     ]
     if trace.columns is not None:
         columns = [table.find("columns", column) for column in trace.columns]
@@ -52,16 +142,71 @@ def user_columns(table: Table, trace: ArrivalTrace) -> list[int]:
         columns = [j for j in range(table.width) if j not in labels]
     else:
         columns = [j for j in range(trace.index_column, table.width) if j not in labels or not j]
+    if trace.columns is None and names:
+        columns = [j for j in columns if not _is_remarks(table, j)]
     if trace.index_column is not None:
-        return columns
+        return columns, None
+    bins = None
     for column in (j for j in labels if j not in columns):
         for row in (row for row, cell in enumerate(table.cells(column)) if not is_value(cell)):
             raise table.error(row, column, "is not a row's number or time: remove the row, or set index_column=true")
-        if _CLOCK.fullmatch(names[column]):
-            _check_even_steps(table, column, trace)
-    if trace.columns is None and len(columns) > 1 and _looks_like_a_clock(table.cells(columns[0])):
-        stems = [names[j].rstrip("0123456789") for j in columns[:2]]
-        if not (named and stems[0] == stems[1]):
-            problem = "starts a column that rises in even steps, so it may be no user's: set index_column or columns"
-            raise table.error(0, columns[0], problem)
-    return columns
+    clocks = [j for j in clocks if j not in columns]
+    for column in [j for j in clocks if plain(names[j]) != "date"] or clocks:  # A date beside a time is read with it.
+        found = _bins(table, column, trace)
+        bins = bins if found is None else found
+    if trace.columns is None and columns:
+        refuse_times(table, columns, isinstance(trace, ArrivalTrace))
+        for column in (j for j in columns if len(columns) > 2 and _TOTAL.fullmatch(plain(str(table.name(j))))):
+            raise table.error(0, column, "starts a column of totals, so it may be no user's: set columns")
+    return columns, bins
+
+
+def _pick_rows(table: Table, labels: list[int], rows: Sequence[int | str]) -> Table:
+    """Users keep the file's order."""
+    kept = np.zeros(table.height, bool)
+    for row in rows:
+        if isinstance(row, int):
+            found = [row] if 0 <= row < table.height else []
+        else:
+            found = sorted({at for j in labels for at, cell in enumerate(table.cells(j)) if plain(cell) == plain(row)})
+        if len(found) != 1:
+            raise InputError(f"rows has {row!r}, which matches {len(found)} of the table's {table.height:,} rows")
+        kept[found] = True
+    return table.keeping(kept) if rows else table
+
+
+def _slot_columns(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndarray | None]:
+    """Of a table with a row for each user: the slots follow the columns that name the users."""
+
+    def is_label(column: int) -> bool:
+        name = plain(table.names[column]) if table.names else "0"
+        numbered = table.names and is_value(table.names[-1]) and not is_value(table.names[column])
+        return bool(numbered or not name or OWNER.fullmatch(name) or INDEX.fullmatch(name) or _is_text(table, column))
+
+    first = next((j for j in range(bool(trace.index_column), table.width) if not is_label(j)), table.width)
+    first = 0 if trace.index_column is False else first
+    columns = [table.find("columns", column) for column in trace.columns or range(first, table.width)]
+    if not first and trace.index_column is None and trace.columns is None and table.height > 1:
+        start = _samples(table, [0])[:, 0]
+        if start[0] in (0, 1) and (np.diff(start) == 1).all() and not table.names:
+            raise table.error(0, 0, "starts a column that may number the users: set index_column to true or false")
+    table = _pick_rows(table, list(range(first)), trace.rows or ())
+    for row, cell in enumerate(table.cells(0) if first and trace.rows is None else ()):
+        if _TOTAL.fullmatch(plain(cell)) or CLOCK.fullmatch(plain(cell)):
+            raise table.error(row, 0, "names a row that may be no user's: set rows")
+    if not (table.names and columns and trace.columns is None and all(is_value(table.names[j]) for j in columns)):
+        return table, columns, None
+    try:
+        return table, columns, _bins(ArrayTable(columns=[np.array(table.names[first:], object)], width=1), 0, trace)
+    except InputError as error:
+        raise InputError(
+            f"in the header, {str(error).partition(': ')[2].replace('index_column=true', 'columns')}"
+        ) from None
+
+
+def choose_cells(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndarray | None]:
+    """The table with the chosen rows, its columns of data, and each slot's bin if some bins are missing."""
+    table, columns, bins = _slot_columns(table, trace) if trace.row_per_user else (table, *_user_columns(table, trace))
+    if not columns:
+        raise InputError("no column is left for the users: check columns and index_column")
+    return table, columns, bins
