@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from wpmec_bench.commands import agents, leaderboard, oracles, studies
+from wpmec_bench.commands import agents, data, leaderboard, oracles, studies
 from wpmec_bench.terminal import explain, tolerate_any_encoding
 
 
@@ -32,6 +32,7 @@ for _command in (
     agents.demo,
     oracles.solve,
     oracles.check,
+    data.inspect,
     agents.evaluate,
     agents.train,
     oracles.floor,

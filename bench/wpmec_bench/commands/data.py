@@ -1,0 +1,84 @@
+"""``wpmec inspect``."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wpmec_bench.commands.shared import AsJson, check_output, parse_overrides, show
+
+_RANGES = {"train": "training range", "test": "held-out range"}
+
+
+def _figures(part: dict[str, Any]) -> list[str]:
+    if "total_bits" in part:
+        return [f"{part['total_bits']:,.12g} bits", f"{part['idle_share']:.1%} idle"]
+    gains = part.get("mean_gain_db")
+    return [f"users' means {min(gains):.1f} to {max(gains):.1f} dB"] if gains else []
+
+
+def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str]]:
+    from wpmec_gym.files.formats import listing
+
+    yield reading["quantity"].replace("_", " ").upper(), reading["path"] or ""
+    if with_origin:
+        yield "format", reading["format"] + (f": {reading['variable']}" if reading["variable"] else "")
+        yield "read as", reading["read_as"]
+        if reading["rows"]:
+            yield "header", listing(reading["header"]) if reading["header"] else "none"
+            yield "rows", f"{reading['rows']:,}, from row {reading['first_row']:,}"
+        if reading["used"]:
+            yield "used", listing(reading["used"])
+            yield "ignored", listing(reading["ignored"])
+    for key, label in (("skipped", "skipped as lost"), ("filled", "counted as zero")):
+        if reading[key]:
+            yield label, f"{reading[key]:,}"
+    yield from ((key, f"{reading[key]:,}") for key in ("slots", "users", "antennas") if reading[key])
+    if "total_bits" in reading:
+        yield "total", _figures(reading)[0]
+        yield "by user", listing([f"{bits:.6g}" for bits in reading["user_bits"]])
+        idle = reading["idle_share"], reading["idle_slot_share"]
+        yield "idle", "{:.1%} of users' slots; {:.1%} of slots for all users".format(*idle)
+    else:
+        yield "mean gain, dB", listing([f"{gain:.1f}" for gain in reading["mean_gain_db"]])
+    for name, part in reading["ranges"].items():
+        slots = f"slots {part['start']:,} to {part['stop'] - 1:,}" if part["stop"] > part["start"] else "no slots"
+        yield _RANGES[name], "; ".join([slots, *_figures(part)])
+
+
+def inspect(
+    subject: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE_OR_SCENARIO", help="A trace, an instance, a schedule, a TOML file or a scenario's name."
+        ),
+    ],
+    kind: Annotated[
+        str | None,
+        typer.Option("--as", help="arrivals, channels, instance, schedule or scenario.", show_default="by content"),
+    ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A reader's option, or a scenario's field; repeatable."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also plot it, as .png, .pdf or .svg.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what is read from a file or a scenario. Exits with 1 if one of a scenario's ranges has no tasks."""
+    check_output(out, (".png", ".pdf", ".svg"), [subject])
+    options = parse_overrides(overrides)
+    for key in options.keys() & {"subject", "kind"}:
+        raise typer.BadParameter(f"{key} is not an option", param_hint="--set")
+    from wpmec_gym.inspection import inspect_data
+
+    found = inspect_data(subject, kind, **options)
+    if out:
+        found.plot(out)
+    data, rows = found.summary() | {"plot": out}, []
+    for index, reading in enumerate(data["readings"]):
+        rows += [("", "")] * bool(index) + list(_rows(reading, with_origin=not index or found.kind == "scenario"))
+    notes = [f"Error: {problem}" for problem in found.problems] + [f"Wrote {out}"] * bool(out)
+    show(as_json, data, f"{subject}, read as {found.kind}", rows, note="\n".join(notes))
+    if found.problems:
+        raise typer.Exit(1)

@@ -1,0 +1,76 @@
+import json
+
+import numpy as np
+import pytest
+import typer
+from PIL import Image
+from typer.testing import CliRunner
+
+from support import REFERENCE, ROOT, near, reference
+from wpmec_bench.commands import data
+from wpmec_gym import InputError, WpmecEnv, load_scenario
+from wpmec_gym.inspection import inspect_data
+
+FILES = ROOT / "tests/data/files"
+
+
+def run(*arguments):
+    app = typer.Typer()
+    app.command()(data.inspect)
+    return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+
+
+def test_a_table_is_shown_with_its_columns_totals_and_ranges():
+    arguments = FILES / "03_gap.csv", "--set", "missing=zero", "--set", "test_fraction=0.4"
+    (found,) = json.loads(run(*arguments, "--json").stdout)["readings"]
+    expected = {"format": "text with commas", "header": ["time", "requests"], "used": ["requests"], "ignored": ["time"]}
+    expected |= {"slots": 5, "users": 1, "total_bits": 300, "idle_share": 0.2, "filled": 1, "first_row": 2}
+    assert {key: found[key] for key in expected} == expected
+    ranges = [(part["start"], part["stop"], part["total_bits"]) for part in found["ranges"].values()]
+    assert ranges == [(0, 3, 150), (3, 5, 150)]
+    assert "slots 3 to 4; 150 bits; 0.0% idle" in run(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("subject", "options", "kind"),
+    [
+        (FILES / "07_arrivals.mat", {}, "arrivals"),
+        (FILES / "10_channels.h5", {}, "channels"),
+        (FILES / "10_gains.csv", {"values": "power_db"}, "channels"),
+        (FILES / "09_instance_in_struct.mat", {}, "instance"),
+        (FILES / "09_instance_in_struct.mat", {"variable": "inst.downlink"}, "channels"),
+        (ROOT / "tests/data/format-1/schedule.csv", {}, "schedule"),
+        (ROOT / "tests/data/format-1/schedule.mat", {}, "schedule"),
+        ("bursty", {"num_users": 2}, "scenario"),
+    ],
+)
+def test_the_kind_is_told_by_content_and_options(subject, options, kind):
+    result = run(subject, *(f"--set={key}={value}" for key, value in options.items()))
+    assert (result.exit_code, result.stdout.partition("\n")[0]) == (0, f"{subject}, read as {kind}")
+
+
+def test_an_instance_and_lost_samples_are_summed_up():
+    instance = reference("paper-0")
+    arrivals, gains = inspect_data(REFERENCE / "paper-0.npz").summary()["readings"]
+    assert arrivals["user_bits"] == near(instance.arrivals.sum(axis=0), 1e-12)
+    assert gains["mean_gain_db"] == near(10 * np.log10(np.mean(np.abs(instance.downlink) ** 2, axis=(0, 2))), 1e-12)
+    assert inspect_data(FILES / "13_one_zero.npy", missing="skip").summary()["readings"][0]["skipped"] == 1
+    with pytest.raises(InputError, match="did you mean 'drain'"):
+        inspect_data("drian")
+
+
+def test_a_scenario_with_an_idle_range_is_shown_plotted_and_fails(tmp_path):
+    result = run(FILES / "17_idle_tail.toml", "--json", "--out", tmp_path / "p.png")
+    found = json.loads(result.stdout)
+    assert result.exit_code == 1
+    assert "held-out range" in found["problems"][0]
+    assert found["readings"][0]["ranges"]["test"]["idle_share"] == 1
+    assert len(np.unique(Image.open(tmp_path / "p.png").convert("L"))) > 50
+
+
+def test_the_training_range_shown_is_the_one_that_gives_the_statistics():
+    scenario = load_scenario(FILES / "17_idle_tail.toml")
+    reading = inspect_data(scenario).readings[0]
+    bits, statistics = reading.values[reading.ranges()["train"]], WpmecEnv(scenario).statistics
+    assert statistics.arrivals == near(bits.mean(axis=0), 1e-12)
+    assert statistics.square_arrivals == near((bits**2).mean(axis=0), 1e-12)
