@@ -6,8 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from support import REFERENCE, changed, near, python, reference, rollout

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from wpmec_gym import SCENARIOS, InputError, WpmecVectorEnv
 from wpmec_gym.catalog import env_id

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from released import surface
+import surface
 
 RECORD = surface.DATA / "release-0.1.0"
 RELEASED = json.loads((RECORD / "surface.json").read_text())

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from wpmec_gym.kernels.balance import balanced_local_bits
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
 
@@ -16,19 +17,6 @@ LOCAL_REACH = 3.0  # The tame range goes up to this multiple of the balanced loc
 EXPONENT_REACH = 2.0 * math.log(2.0)  # and down until the offload's energy has grown fourfold.
 CHARGE_REACH = 20_000.0  # The largest extra charge, in charge scales.
 GAIN_RANGE = 0.1, 3.0  # The tame charge follows the downlink gain between these multiples of its mean.
-
-
-@inlined
-def balanced_local_bits(bits: float, local_cost: float, offload_cost: float, offload_rate: float) -> float:
-    """The local part L of ``bits`` where the marginal energies of (3) and (4) are equal.
-
-    With x = rate·L/2 the condition reads x + ln x = y, which two Newton steps solve to about 1e-5.
-    """
-    y = 0.5 * (math.log(offload_cost * offload_rate**3 / (12.0 * local_cost)) + offload_rate * bits)
-    x = y - math.log(y) if y > 1.0 else 1.0 / (math.exp(min(-y, 600.0)) + 0.7)
-    for _ in range(2):
-        x *= (1.0 + y - math.log(x)) / (1.0 + x)
-    return min(2.0 * x / offload_rate, bits)
 
 
 @inlined

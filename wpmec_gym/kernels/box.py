@@ -7,7 +7,8 @@ it comes cheaper than that. So a learner need not know the channels' geometry to
 
 import math
 
-from wpmec_gym.kernels.actions import arrivals_to_come, balanced_local_bits, between, level_pace
+from wpmec_gym.kernels.actions import arrivals_to_come, between, level_pace
+from wpmec_gym.kernels.balance import balanced_local_bits
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
 

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from wpmec_gym.kernels import actions, box, tables
+from wpmec_gym.kernels.balance import MAX_EXPONENT
 from wpmec_gym.kernels.cone import squared_norm
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.tables import Record
 
-MAX_EXPONENT = 80.0 * math.log(2.0)  # The offload rate is capped at 80 bit/s/Hz.
 MAX_POWER = 1e60  # Watts. Keeps every product finite.
 LOG_REWARD_FLOOR = 0.01  # The log reward starts counting at this share of a typical episode's energy.
 _NOTICED = 1.0 + 1e-6  # Smaller corrections are rounding and are not reported.

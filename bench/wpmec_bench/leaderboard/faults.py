@@ -7,7 +7,11 @@ from wpmec_gym import InputError
 from wpmec_oracles import SolverError
 
 _OUR_PACKAGES = ("wpmec_gym", "wpmec_oracles", "wpmec_agents", "wpmec_bench")
-_CALLERS = ("wpmec_oracles.playing", "wpmec_oracles.wrapping", "wpmec_oracles.live")  # of an agent and its wrappers
+_CALLERS = (
+    "wpmec_oracles.playing.episodes",
+    "wpmec_oracles.wrapping",
+    "wpmec_oracles.live",
+)  # of an agent and its wrappers
 _EXHAUSTED = ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE")
 
 

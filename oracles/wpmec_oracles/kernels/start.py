@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wpmec_gym.kernels import cone
-from wpmec_gym.kernels.actions import balanced_local_bits
+from wpmec_gym.kernels.balance import balanced_local_bits
 from wpmec_gym.kernels.jit import inlined, kernel
 from wpmec_gym.kernels.lanes import WIDTH, fill, with_lane
 from wpmec_oracles.kernels.layout import (

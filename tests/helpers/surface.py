@@ -1,6 +1,6 @@
 """Describes what programs can rely on, through public names alone.
 
-With a release on the path, ``python tests/released/surface.py`` records it in ``tests/data/release-VERSION``.
+With a release on the path, ``python tests/helpers/surface.py`` records it in ``tests/data/release-VERSION``.
 A record is never regenerated.
 """
 

@@ -11,7 +11,7 @@ import pytest
 
 from wpmec_gym import Instance, load_instance
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/data/reference"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 OUTSIDE = Path(os.environ.get("WPMEC_OUTSIDE_DATA", ROOT.parent / "shared/data"))
