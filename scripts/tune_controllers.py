@@ -13,7 +13,7 @@ from typing import Any
 from filelock import FileLock
 
 from wpmec_agents.registry import CONTROLLERS, SHIPPED, load_agent
-from wpmec_gym.files.atomic import write_text
+from wpmec_gym.files import write_text
 from wpmec_oracles import evaluate
 
 _LYAPUNOV = {"queue_weight": 3.0, "backlog_weight": 3.0, "urgency": 2.0, "energy_price": 2.0}

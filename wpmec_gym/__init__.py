@@ -4,22 +4,22 @@ from importlib.metadata import version
 
 import gymnasium
 
-from wpmec_gym.catalog import SCENARIOS, env_id, load_scenario
-from wpmec_gym.env import WpmecEnv
-from wpmec_gym.errors import InputError, WpmecError
-from wpmec_gym.feasibility import ScheduleCheck, check_schedule
+from wpmec_gym.checks.errors import InputError, WpmecError
+from wpmec_gym.environments.env import WpmecEnv
+from wpmec_gym.environments.spaces import VERSIONS
+from wpmec_gym.environments.vector import WpmecVectorEnv
 from wpmec_gym.files.storage import load_instance, load_schedule, save_instance, save_schedule
-from wpmec_gym.instance import Instance
-from wpmec_gym.scenario import Scenario
-from wpmec_gym.schedule import Schedule
-from wpmec_gym.sources import draw_instance
-from wpmec_gym.spaces import VERSIONS
-from wpmec_gym.state import SlotState
-from wpmec_gym.statistics import Statistics
-from wpmec_gym.system import System
+from wpmec_gym.model.feasibility import ScheduleCheck, check_schedule
+from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.model.state import SlotState
+from wpmec_gym.model.system import System
+from wpmec_gym.scenarios.catalog import SCENARIOS, env_id, load_scenario
+from wpmec_gym.scenarios.scenario import Scenario
+from wpmec_gym.scenarios.sources import draw_instance
+from wpmec_gym.scenarios.statistics import Statistics
 from wpmec_gym.traces.arrivals import read_arrivals
 from wpmec_gym.traces.channels import read_channels
-from wpmec_gym.vector import WpmecVectorEnv
 
 __version__ = version("wpmec-gym")
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpmec_agents.planning import first_decision, one_slot_tree
 from wpmec_gym import SlotState, Statistics
-from wpmec_oracles.loose import solve_loosely
+from wpmec_oracles.solvers import solve_loosely
 
 
 class Zero:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wpmec_gym import SlotState, Statistics
-from wpmec_gym.process import Process
+from wpmec_gym.scenarios import Process
 from wpmec_oracles import Tree
 from wpmec_oracles.sampling import sample_tree
 

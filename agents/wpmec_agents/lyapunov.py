@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr
 from wpmec_agents.neural.policy import run_beams
 from wpmec_agents.neural.units import Units
 from wpmec_gym import SlotState, Statistics
-from wpmec_gym.validation import Settings
+from wpmec_gym.checks import Settings
 
 
 class Lyapunov(Settings):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym.kernels.observations import SHARED_FEATURES
+from wpmec_gym.environments import SHARED_FEATURES
 
 Array = Any
 OUTPUTS = 4  # A user's pace, split and bid, and its vote on the server's pace.

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpmec_gym import SlotState, System
 from wpmec_oracles import Solution, Tree
-from wpmec_oracles.tree import unchecked_tree
+from wpmec_oracles.solvers import unchecked_tree
 
 
 def first_decision(tree: Tree, solution: Solution) -> dict[str, Any]:

@@ -10,12 +10,8 @@ import numpy as np
 
 from wpmec_agents.per_user import OUTPUTS, feature_count, joint_action, user_entries, user_features
 from wpmec_gym import InputError, Scenario, Statistics
-from wpmec_gym.arrays import finite_array, scalar
-from wpmec_gym.errors import check_choice
-from wpmec_gym.files.atomic import PathLike, write_text
-from wpmec_gym.files.containers import ArrayFile, write_arrays
-from wpmec_gym.files.documents import read_document
-from wpmec_gym.files.storage import naming
+from wpmec_gym.checks import check_choice, finite_array, scalar
+from wpmec_gym.files import ArrayFile, PathLike, naming, read_document, write_arrays, write_text
 
 FORMAT_VERSION = 1
 SHARED_ALGORITHMS = ("ppo-v1", "sac-v1", "td3-v1")

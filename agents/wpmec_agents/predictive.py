@@ -8,8 +8,8 @@ from pydantic import Field, PrivateAttr
 from wpmec_agents.forecasts import Forecaster
 from wpmec_agents.planning import first_decision
 from wpmec_gym import SlotState, Statistics
-from wpmec_gym.validation import Settings
-from wpmec_oracles.loose import solve_loosely
+from wpmec_gym.checks import Settings
+from wpmec_oracles.solvers import solve_loosely
 
 
 class _Predictive(Settings):

@@ -15,10 +15,8 @@ from wpmec_agents.lyapunov import Lyapunov
 from wpmec_agents.policies import SHARED_ALGORITHMS, load_policy
 from wpmec_agents.predictive import Mpc, TreeMpc
 from wpmec_gym import SCENARIOS, InputError, Instance, Statistics, load_scenario
-from wpmec_gym.catalog import built_in_name
-from wpmec_gym.errors import check_choice, unknown
-from wpmec_gym.sources import ScenarioSource
-from wpmec_gym.statistics import first_slot_statistics
+from wpmec_gym.checks import check_choice, unknown
+from wpmec_gym.scenarios import ScenarioSource, built_in_name, first_slot_statistics
 
 SHIPPED = Path(__file__).parent / "shipped"
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}

@@ -4,7 +4,7 @@ from typing import Any
 
 from wpmec_agents import load_agent, load_policy
 from wpmec_gym import load_scenario
-from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.files import PathLike
 from wpmec_oracles import Report, evaluate
 
 _SLOTS = 2000

@@ -5,7 +5,7 @@ import tempfile
 from wpmec_agents import load_agent, load_policy, train
 from wpmec_agents.training.trainer import require_training_extra
 from wpmec_gym import WpmecError
-from wpmec_gym.errors import check_integer
+from wpmec_gym.checks import check_integer
 from wpmec_oracles import Report, evaluate
 
 _SCENARIO = "shared-band"

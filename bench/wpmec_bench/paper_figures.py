@@ -11,12 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wpmec_gym import load_scenario
-from wpmec_gym.errors import check_integer
-from wpmec_gym.files.atomic import PathLike, atomic_path, check_writable, check_writable_folder
-from wpmec_gym.sources import ScenarioSource, draw_from
-from wpmec_oracles import SCHEMES, SolverError, gaps, solve
-from wpmec_oracles.parallel import parallel_map
-from wpmec_oracles.streams import stream
+from wpmec_gym.checks import check_integer
+from wpmec_gym.files import PathLike, atomic_path, check_writable, check_writable_folder
+from wpmec_gym.scenarios import ScenarioSource, draw_from
+from wpmec_oracles import SCHEMES, SolverError, solve
+from wpmec_oracles.sampling import interval, resampled_ratios, stream
+from wpmec_oracles.workers import parallel_map
 
 FORMAT_VERSION = 1
 READINGS = {
@@ -66,8 +66,8 @@ def _solve_draws(seed: int, job: tuple[str, str, Any, range]) -> np.ndarray:
 def _summarise(reading: str, value: float, energies: np.ndarray) -> list[Point]:
     points = []
     for scheme, energy in zip(SCHEMES, energies.T, strict=True):
-        mean = gaps.interval(gaps.resampled_ratios(energy, np.ones_like(energy)))
-        ratio = gaps.interval(gaps.resampled_ratios(energy, energies[:, 0]))
+        mean = interval(resampled_ratios(energy, np.ones_like(energy)))
+        ratio = interval(resampled_ratios(energy, energies[:, 0]))
         values = energy.mean(), *mean, energy.sum() / energies[:, 0].sum(), *ratio
         points.append(Point(reading, value, scheme, *map(float, values), len(energy), int(np.isnan(energy).sum())))  # type: ignore[call-arg, arg-type]
     return points

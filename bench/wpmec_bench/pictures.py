@@ -8,15 +8,13 @@ from PIL import Image
 
 from wpmec_bench.formats import joules, percent
 from wpmec_gym import InputError, Instance, draw_instance
-from wpmec_gym.files.atomic import PathLike, atomic_path, check_writable
-from wpmec_gym.rendering import figure
-from wpmec_gym.rendering.history import history
+from wpmec_gym.files import PathLike, atomic_path, check_writable
+from wpmec_gym.rendering import figure, history
 from wpmec_oracles import solve
-from wpmec_oracles.gaps import excess
 from wpmec_oracles.playing import play
-from wpmec_oracles.progress import progress_bar
-from wpmec_oracles.streams import stream
-from wpmec_oracles.subjects import prepare
+from wpmec_oracles.sampling import excess, stream
+from wpmec_oracles.scoring import prepare
+from wpmec_oracles.workers import progress_bar
 
 _MAX_FRAMES = 50
 

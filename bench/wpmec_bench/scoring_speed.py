@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpmec_gym import draw_instance
-from wpmec_gym.catalog import env_id
+from wpmec_gym.scenarios import env_id
 from wpmec_oracles import evaluate, solve
-from wpmec_oracles.optima import known_optima
-from wpmec_oracles.streams import stream
+from wpmec_oracles.sampling import stream
+from wpmec_oracles.scoring import known_optima
 
 
 class ScoringTimes(NamedTuple):

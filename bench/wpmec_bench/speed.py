@@ -21,10 +21,9 @@ from wpmec_agents import load_agent
 from wpmec_bench.formats import duration
 from wpmec_bench.scoring_speed import time_scoring
 from wpmec_gym import draw_instance, save_instance
-from wpmec_oracles import conic, evaluate, solve
-from wpmec_oracles.problem import pose
-from wpmec_oracles.progress import progress_bar
-from wpmec_oracles.tree import chain
+from wpmec_oracles import evaluate, solve
+from wpmec_oracles.solvers import chain, conic, pose
+from wpmec_oracles.workers import progress_bar
 
 # In a fresh process: the peak resident memory, in bytes, after solving 10,000 slots.
 _PEAK_MEMORY = """

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from wpmec_gym import Instance, check_schedule, draw_instance
-from wpmec_gym.errors import check_integer
+from wpmec_gym.checks import check_integer
 from wpmec_oracles import SolverError, solve
-from wpmec_oracles.parallel import parallel_map
+from wpmec_oracles.workers import parallel_map
 
 
 def stress_instance(seed: int) -> Instance:

@@ -1,14 +1,14 @@
 """The offline optimum with its proof, the paper's schemes, scoring, and the causal floor."""
 
-from wpmec_oracles.evaluation import Report, evaluate
-from wpmec_oracles.floor import Floor, causal_floor
-from wpmec_oracles.playing import schedule_actions
-from wpmec_oracles.regret import RegretReward
-from wpmec_oracles.setups import Controller
-from wpmec_oracles.solution import Prices, Solution, SolverError
-from wpmec_oracles.solvers import SCHEMES, SOLVERS, solve, solve_many
-from wpmec_oracles.tree import Tree
-from wpmec_oracles.wrapper import OptimalityGap
+from wpmec_oracles.floor.estimate import Floor, causal_floor
+from wpmec_oracles.playing.episodes import schedule_actions
+from wpmec_oracles.playing.setups import Controller
+from wpmec_oracles.scoring.evaluation import Report, evaluate
+from wpmec_oracles.scoring.regret import RegretReward
+from wpmec_oracles.scoring.wrapper import OptimalityGap
+from wpmec_oracles.solvers.oracle import SCHEMES, SOLVERS, solve, solve_many
+from wpmec_oracles.solvers.solution import Prices, Solution, SolverError
+from wpmec_oracles.solvers.tree import Tree
 
 __all__ = [
     "SCHEMES",

@@ -7,7 +7,7 @@ from wpmec_agents.forecasts import fit_process
 from wpmec_agents.registry import nearest_scenario, supported_scenarios
 from wpmec_gym import InputError, WpmecEnv, check_schedule, draw_instance, load_scenario
 from wpmec_oracles import evaluate
-from wpmec_oracles.playing import make_env, play
+from wpmec_oracles.playing.episodes import make_env, play
 
 
 @pytest.mark.parametrize("name", AGENTS)

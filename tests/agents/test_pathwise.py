@@ -10,7 +10,7 @@ from wpmec_agents.neural.units import Units
 from wpmec_agents.registry import SHIPPED
 from wpmec_agents.training.pathwise import TORCH, episode_energies
 from wpmec_gym import draw_instance
-from wpmec_oracles.playing import make_env, play
+from wpmec_oracles.playing.episodes import make_env, play
 
 RNG = np.random.default_rng(0)
 CHANNEL = 0.4 * RNG.normal(size=(3, 5, 3, 2)).view(complex)[..., 0]

@@ -11,7 +11,7 @@ from distributed import Client
 from support import COMMAND, wpmec, wpmec_json
 from wpmec_gym import WpmecError, draw_instance
 from wpmec_oracles import solve_many
-from wpmec_oracles.parallel import parallel_map
+from wpmec_oracles.workers.parallel import parallel_map
 
 # Leaves a file named after each process that it runs in.
 AGENT = """

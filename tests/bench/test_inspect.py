@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from support import REFERENCE, ROOT, near, reference
 from wpmec_bench.commands import data
 from wpmec_gym import InputError, WpmecEnv, load_scenario
-from wpmec_gym.inspection import inspect_data
+from wpmec_gym.scenarios.inspection import inspect_data
 
 FILES = ROOT / "tests/data/files"
 

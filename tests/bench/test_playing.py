@@ -17,8 +17,9 @@ from wpmec_bench import run_entry, verify_entry
 from wpmec_bench.cli import app
 from wpmec_bench.leaderboard.entries import read_entry
 from wpmec_gym import InputError, WpmecEnv, WpmecError
-from wpmec_gym.batch import Batch
-from wpmec_oracles import SolverError, evaluate, optima
+from wpmec_gym.environments.batch import Batch
+from wpmec_oracles import SolverError, evaluate
+from wpmec_oracles.scoring import optima
 
 TRIAL = {"scenarios": ["drain"], "episodes": 3, "jobs": 1}
 MODULE = """

@@ -7,7 +7,8 @@ from wpmec_agents.registry import supported_scenarios
 from wpmec_bench import run_entry, verify_entry
 from wpmec_bench.leaderboard.entries import read_entry
 from wpmec_bench.leaderboard.suite import DATA, SuiteDrift, fingerprint, load_suite, make_suite, save_suite
-from wpmec_gym import SCENARIOS, catalog
+from wpmec_gym import SCENARIOS
+from wpmec_gym.scenarios import catalog
 from wpmec_oracles import solve
 
 

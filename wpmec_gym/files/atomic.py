@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

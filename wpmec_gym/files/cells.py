@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wpmec_gym.errors import InputError, unknown
+from wpmec_gym.checks.errors import InputError, unknown
 from wpmec_gym.files.formats import MAX_TABLE_BYTES, too_large
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-"])

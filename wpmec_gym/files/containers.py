@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from wpmec_gym.errors import InputError, check_choice, unknown
+from wpmec_gym.checks.errors import InputError, check_choice, unknown
 from wpmec_gym.files.atomic import PathLike, atomic_path
 from wpmec_gym.files.formats import MAX_ARRAY_BYTES, Content, listing, open_content, reading, too_large
 from wpmec_gym.files.matlab import MatlabReader, write_matlab

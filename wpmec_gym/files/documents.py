@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.text import read_text
 from wpmec_gym.files.versions import check_version
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from wpmec_gym.errors import InputError, check_choice
+from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.text import read_start
 

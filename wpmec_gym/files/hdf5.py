@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.formats import MAX_ARRAY_BYTES, SAVE_V7, Content
 from wpmec_gym.files.variables import Variable, stack_cells
 

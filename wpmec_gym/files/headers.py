@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import MISSING, Row, plain
 from wpmec_gym.files.rows import SAMPLE, is_value
 

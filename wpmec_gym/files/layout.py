@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import Block, Row, TextTable, pack
 from wpmec_gym.files.headers import find_header, is_number_header, is_units, join_names
 from wpmec_gym.files.rows import SAMPLE

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.formats import SAVE_V7, Content
 from wpmec_gym.files.text import decode
 from wpmec_gym.files.variables import Variable

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from wpmec_gym.errors import InputError, check_choice
+from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.files.cells import Block, Row, TextTable, pack, padded, plain, spell
 from wpmec_gym.files.formats import MAX_TABLE_BYTES, Content, listing, too_large
 from wpmec_gym.files.layout import Layout, find_table

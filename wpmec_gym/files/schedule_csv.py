@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wpmec_gym.arrays import check_size
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.arrays import check_size
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import atomic_path
 from wpmec_gym.files.cells import plain
 from wpmec_gym.files.formats import Content
@@ -14,7 +14,7 @@ from wpmec_gym.files.numbers import decimal_mark, read_numbers, refuse
 from wpmec_gym.files.tables import read_table
 from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
-from wpmec_gym.schedule import Schedule
+from wpmec_gym.model.schedule import Schedule
 
 _INDICES = ("slot", "user", "row", "column")
 _MATRIX = ("slot", "row", "column")

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from wpmec_gym.arrays import scalar
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.arrays import scalar
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.formats import ARRAY_FORMATS, listing, open_content
 from wpmec_gym.files.schedule_csv import read_schedule_csv, write_schedule_csv
 from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
-from wpmec_gym.instance import Instance
-from wpmec_gym.schedule import Schedule
-from wpmec_gym.system import PER_USER
+from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.model.system import PER_USER
 
 FORMAT_VERSION = 1  # A file without the key is read as version 1.
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files import records
 from wpmec_gym.files.cells import ArrayTable, Row, Table, pack, plain
 from wpmec_gym.files.containers import ArrayFile

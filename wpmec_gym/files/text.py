@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 
 _BLOCK = 2**16  # characters

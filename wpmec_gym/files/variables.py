@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 
 
 class Variable(NamedTuple):

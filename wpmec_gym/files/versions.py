@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 
 
 def check_version(found: Any, supported: int) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 
 LOCK = ".lock"
 

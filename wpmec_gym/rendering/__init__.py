@@ -1,1 +1,3 @@
-"""Pictures of an episode. Matplotlib is loaded only when one is drawn."""
+"""Pictures of episodes and of what was read. Only ``figure`` and ``readings`` load matplotlib."""
+
+from wpmec_gym.rendering.history import history as history

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wpmec_gym.instance import Instance
-from wpmec_gym.schedule import Schedule
+from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)

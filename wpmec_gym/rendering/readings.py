@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike, atomic_path
 
 SUFFIXES = (".png", ".pdf", ".svg")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym.instance import Instance
+from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.rendering.history import History, history
-from wpmec_gym.schedule import Schedule
 
 
 def _as_text(episode: History, played: int, title: str) -> str:

@@ -1,1 +1,1 @@
-"""Measured channels and logged workloads."""
+"""Turning users' recordings into arrivals and channels."""

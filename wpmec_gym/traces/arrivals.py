@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.cells import Table
 from wpmec_gym.files.formats import open_content

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym.arrays import finite_array, per_user, require
-from wpmec_gym.errors import InputError, check_choice
+from wpmec_gym.checks.arrays import finite_array, per_user, require
+from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.cells import ArrayTable
 from wpmec_gym.files.containers import ArrayFile

@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from wpmec_gym.arrays import MAX_USERS
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.arrays import MAX_USERS
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import Table
 from wpmec_gym.files.numbers import decimal_mark, refuse
 from wpmec_gym.traces.options import ArrivalTrace

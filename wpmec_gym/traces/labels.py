@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from wpmec_gym.arrays import MAX_USERS
-from wpmec_gym.errors import InputError
+from wpmec_gym.checks.arrays import MAX_USERS
+from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import MISSING, ArrayTable, Table, plain
 from wpmec_gym.files.headers import CLOCK, INDEX, OWNER
 from wpmec_gym.files.rows import is_value

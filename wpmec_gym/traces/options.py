@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_serializer, model_validator
 
-from wpmec_gym.errors import InputError
-from wpmec_gym.validation import Settings
+from wpmec_gym.checks.errors import InputError
+from wpmec_gym.checks.validation import Settings
 
 Values = Literal["amplitude", "power", "power_db"]
 Column = int | str  # a position from zero, or a name in any case and spacing

@@ -8,7 +8,7 @@ import numpy as np
 from wpmec_agents.neural.network import Backend, decide, layer_shapes
 from wpmec_agents.neural.units import Units
 from wpmec_gym import InputError, Scenario, SlotState, Statistics
-from wpmec_gym.kernels.priced_beam import priced_beams
+from wpmec_gym.numerics import priced_beams
 
 
 def run_beams(channel: np.ndarray, bids: np.ndarray, tolerance: float, differentiate: bool) -> tuple[np.ndarray, ...]:

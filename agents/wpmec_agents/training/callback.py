@@ -4,9 +4,9 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from wpmec_gym.errors import check_integer
+from wpmec_gym.checks import check_integer
 from wpmec_oracles import evaluate
-from wpmec_oracles.subjects import prepare
+from wpmec_oracles.scoring import prepare
 
 
 class GapCallback(BaseCallback):

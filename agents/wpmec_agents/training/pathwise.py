@@ -17,8 +17,7 @@ from wpmec_agents.neural.policy import run_beams
 from wpmec_agents.neural.units import Sight, Units
 from wpmec_agents.training.settings import NeuralSettings
 from wpmec_gym import Scenario
-from wpmec_gym.process import Slots, empty_slots
-from wpmec_gym.sources import ScenarioSource
+from wpmec_gym.scenarios import ScenarioSource, Slots, empty_slots
 
 
 class _PricedBeam(torch.autograd.Function):

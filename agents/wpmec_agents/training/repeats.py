@@ -7,7 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from wpmec_agents.training.vec_env import SB3VecEnv
 from wpmec_gym import InputError
-from wpmec_gym.errors import check_integer
+from wpmec_gym.checks import check_integer
 
 
 class RepeatedVecEnv(SB3VecEnv):

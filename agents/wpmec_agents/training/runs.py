@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import InputError
-from wpmec_gym.files.atomic import write_text
-from wpmec_gym.files.containers import ArrayFile, write_arrays
-from wpmec_gym.files.documents import read_document
-from wpmec_gym.files.workspace import LOCK, locked
+from wpmec_gym.files import LOCK, ArrayFile, locked, read_document, write_arrays, write_text
 
 FORMAT_VERSION = 1
 CURVE_COLUMNS = ("steps", "seconds", "gap")

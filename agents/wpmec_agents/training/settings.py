@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from wpmec_gym.errors import check_choice
-from wpmec_gym.kernels.actions import TAME
-from wpmec_gym.validation import Settings
+from wpmec_gym.checks import Settings, check_choice
+from wpmec_gym.environments import TAME
 
 # Sizes beyond these would exhaust memory, and only after the run's folder was made.
 Width = Annotated[int, Field(ge=1, le=4096)]

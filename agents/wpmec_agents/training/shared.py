@@ -18,8 +18,8 @@ from wpmec_agents.per_user import OUTPUTS, feature_count, joint_action, user_ent
 from wpmec_agents.policies import SharedPolicy
 from wpmec_agents.training.learner import linear_arrays
 from wpmec_gym import InputError
-from wpmec_gym.kernels.observations import USER_FEATURES
-from wpmec_oracles.live import read_stack
+from wpmec_gym.environments import USER_FEATURES
+from wpmec_oracles.playing import read_stack
 
 
 class _UserFeatures(BaseFeaturesExtractor):

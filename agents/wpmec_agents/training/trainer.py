@@ -15,13 +15,12 @@ from wpmec_agents.policies import build_policy, save_policy, scenario_fields
 from wpmec_agents.training.runs import open_run
 from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings
 from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
-from wpmec_gym.errors import check_integer
-from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.workspace import command_line
-from wpmec_gym.sources import ScenarioSource
+from wpmec_gym.checks import check_integer
+from wpmec_gym.files import PathLike, command_line
+from wpmec_gym.scenarios import ScenarioSource
 from wpmec_oracles import evaluate
-from wpmec_oracles.fast import check_size
-from wpmec_oracles.progress import progress_bar
+from wpmec_oracles.solvers import check_size
+from wpmec_oracles.workers import progress_bar
 
 _CHECKPOINTS = 10
 _MOST_STEPS_UNSAVED = 1_000_000

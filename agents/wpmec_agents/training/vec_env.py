@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from wpmec_gym import InputError, WpmecVectorEnv
-from wpmec_gym.errors import check_choice
-from wpmec_gym.ids import env_keywords
+from wpmec_gym.checks import check_choice
+from wpmec_gym.environments import env_keywords
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 _EACH = {"instance": "instances", "schedule": "schedules"}

@@ -29,7 +29,7 @@ Wrappers = Annotated[
 
 def _parse_fields(pairs: list[str] | None) -> dict[str, Any]:
     from wpmec_gym import Scenario
-    from wpmec_gym.errors import check_choice
+    from wpmec_gym.checks import check_choice
 
     try:
         fields = shared.parse_overrides(pairs)
@@ -47,7 +47,7 @@ def _load(
     if (scenario is None) == (instance is None) and "Replay" not in (scenario or ""):
         raise typer.BadParameter("give exactly one of them", param_hint="--scenario or --instance")
     from wpmec_agents.registry import find_agent
-    from wpmec_oracles.subjects import find_subject
+    from wpmec_oracles.scoring import find_subject
 
     subject, _ = find_subject(scenario, instance, **fields)
     return find_agent(agent, subject, shared.parse_overrides(overrides)), subject

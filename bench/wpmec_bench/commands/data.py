@@ -19,7 +19,7 @@ def _figures(part: dict[str, Any]) -> list[str]:
 
 
 def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str]]:
-    from wpmec_gym.files.formats import listing
+    from wpmec_gym.files import listing
 
     yield reading["quantity"].replace("_", " ").upper(), reading["path"] or ""
     if with_origin:
@@ -70,7 +70,7 @@ def inspect(
     options = parse_overrides(overrides)
     for key in options.keys() & {"subject", "kind"}:
         raise typer.BadParameter(f"{key} is not an option", param_hint="--set")
-    from wpmec_gym.inspection import inspect_data
+    from wpmec_gym.scenarios import inspect_data
 
     found = inspect_data(subject, kind, **options)
     if out:

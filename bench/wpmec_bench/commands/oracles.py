@@ -51,7 +51,7 @@ def check(
     """Check a schedule made elsewhere against every constraint, and score it. Exits with 1 if it is infeasible."""
     import wpmec_gym
     import wpmec_oracles
-    from wpmec_oracles.gaps import excess
+    from wpmec_oracles.sampling import excess
 
     instance = wpmec_gym.load_instance(file)
     result = wpmec_gym.check_schedule(instance, wpmec_gym.load_schedule(schedule), tolerance)

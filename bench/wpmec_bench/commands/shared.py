@@ -54,7 +54,7 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Iterable[An
         raise typer.BadParameter(f"{path} must end in {' or '.join(suffixes)}", param_hint="--out")
     if path.name.endswith(".entry.json"):
         raise typer.BadParameter(f"{path} is named like a leaderboard entry", param_hint="--out")
-    from wpmec_gym.files.atomic import check_writable
+    from wpmec_gym.files import check_writable
 
     _check_out(check_writable, path)
     if any(given and Path(given).resolve() == path.resolve() for given in inputs):
@@ -63,7 +63,7 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Iterable[An
 
 def check_output_folder(folder: Path | None) -> None:
     """Refuse an --out folder that cannot be written to, before the work starts."""
-    from wpmec_gym.files.atomic import check_writable_folder
+    from wpmec_gym.files import check_writable_folder
 
     if folder is not None:
         _check_out(check_writable_folder, folder)

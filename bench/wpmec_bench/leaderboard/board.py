@@ -9,7 +9,7 @@ from wpmec_bench.leaderboard.exports import EXPORTS, OVERALL
 from wpmec_bench.leaderboard.page import as_page
 from wpmec_bench.leaderboard.standings import Score, overall_score, rank, replayed_scores
 from wpmec_bench.leaderboard.suite import DATA, Suite, load_suite
-from wpmec_gym.files.atomic import PathLike, check_writable_folder, write_text
+from wpmec_gym.files import PathLike, check_writable_folder, write_text
 
 
 def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite | None = None) -> list[Path]:

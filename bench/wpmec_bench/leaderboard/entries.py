@@ -8,10 +8,8 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from wpmec_gym import InputError
-from wpmec_gym.files.atomic import PathLike, write_text
-from wpmec_gym.files.documents import read_document
-from wpmec_gym.files.storage import naming
-from wpmec_gym.validation import Settings
+from wpmec_gym.checks import Settings
+from wpmec_gym.files import PathLike, naming, read_document, write_text
 
 FORMAT_VERSION = 2  # An entry with neither of the keys that version 2 added is written as version 1.
 _ADDED_IN_2 = ("env_version", "wrappers")

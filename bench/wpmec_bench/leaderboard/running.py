@@ -30,15 +30,11 @@ from wpmec_bench.leaderboard.entries import (
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
 from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, load_scenario
-from wpmec_gym.errors import check_choice, check_integer
-from wpmec_gym.files.atomic import PathLike, write_text
-from wpmec_gym.files.containers import ArrayFile, write_arrays
-from wpmec_gym.files.documents import read_document
-from wpmec_gym.files.workspace import command_line, locked
-from wpmec_gym.ids import env_keywords
-from wpmec_gym.validation import Settings
-from wpmec_oracles.evaluation import chunks
-from wpmec_oracles.parallel import check_jobs, parallel_map
+from wpmec_gym.checks import Settings, check_choice, check_integer
+from wpmec_gym.environments import env_keywords
+from wpmec_gym.files import ArrayFile, PathLike, command_line, locked, read_document, write_arrays, write_text
+from wpmec_oracles.scoring import chunks
+from wpmec_oracles.workers import check_jobs, parallel_map
 
 _JOURNAL_VERSION = 1
 _FAILURES_KEPT = 10

@@ -12,8 +12,8 @@ from wpmec_bench.leaderboard.entries import Entry, Result, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
 from wpmec_bench.leaderboard.verification import check_coverage, check_result, replay
 from wpmec_gym import InputError
-from wpmec_gym.files.storage import naming
-from wpmec_oracles import gaps
+from wpmec_gym.files import naming
+from wpmec_oracles.sampling import gap, interval, resampled_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Score:
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        return None if self.gap is None else gaps.interval(self.resampled)
+        return None if self.gap is None else interval(self.resampled)
 
     def describe(self) -> str:
         if self.gap is None or self.interval is None:
@@ -60,7 +60,7 @@ def _score(result: Result, track: Track) -> Score:
         failed = f"the agent failed on {np.isnan(energy).sum():,} of {len(energy):,} episodes"
         return Score(problem=failed if np.isnan(energy).any() else problem, first_failure=failure)
     optimum = track.optimum[: len(energy)]
-    return Score(gaps.gap(energy, optimum), gaps.resampled_gaps(energy, optimum), result.decision_time, problem)
+    return Score(gap(energy, optimum), resampled_gaps(energy, optimum), result.decision_time, problem)
 
 
 def entry_scores(entry: Entry, suite: Suite) -> dict[str, Score]:
@@ -101,7 +101,7 @@ def rank(scores: Mapping[str, Score]) -> list[Standing]:
     standings = []
     for name in sound:
         differences = {
-            other: gaps.interval(scores[name].resampled - scores[other].resampled) for other in sound if other != name
+            other: interval(scores[name].resampled - scores[other].resampled) for other in sound if other != name
         }
         ties: Sequence[str] = [other for other, (low, high) in differences.items() if low <= 0 <= high]
         standings.append(Standing(name, scores[name], 1 + sum(low > 0 for low, _ in differences.values()), tuple(ties)))

@@ -10,12 +10,10 @@ import numpy as np
 
 from wpmec_agents import load_agent
 from wpmec_gym import Instance, WpmecError, load_scenario
-from wpmec_gym.files.atomic import write_text
-from wpmec_gym.files.containers import ArrayFile, write_arrays
-from wpmec_gym.files.documents import read_document
-from wpmec_gym.sources import ScenarioSource, draw_from
+from wpmec_gym.files import ArrayFile, read_document, write_arrays, write_text
+from wpmec_gym.scenarios import ScenarioSource, draw_from
 from wpmec_oracles import Floor, evaluate, solve
-from wpmec_oracles.streams import stream
+from wpmec_oracles.sampling import stream
 
 DATA = Path(__file__).parent / "data"
 FORMAT_VERSION = 1

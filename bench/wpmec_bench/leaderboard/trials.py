@@ -12,9 +12,8 @@ import numpy as np
 from wpmec_agents.registry import find_agent
 from wpmec_bench.leaderboard.faults import is_agents
 from wpmec_gym import InputError, Instance, WpmecError
-from wpmec_oracles.playing import play, schedule_actions
-from wpmec_oracles.setups import Setup, find_setup
-from wpmec_oracles.streams import stream
+from wpmec_oracles.playing import Setup, find_setup, play, schedule_actions
+from wpmec_oracles.sampling import stream
 
 
 @dataclass(frozen=True)

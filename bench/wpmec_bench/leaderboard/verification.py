@@ -15,17 +15,14 @@ from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, de
 from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
 from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, WpmecEnv, load_scenario
-from wpmec_gym.arrays import scalar
-from wpmec_gym.errors import check_integer
-from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.containers import ArrayFile
-from wpmec_gym.files.versions import check_version
-from wpmec_gym.sources import ScenarioSource, draw_from
-from wpmec_gym.spaces import ACTION_KEYS
-from wpmec_oracles import gaps, solve
-from wpmec_oracles.evaluation import chunks
-from wpmec_oracles.parallel import parallel_map
-from wpmec_oracles.streams import stream
+from wpmec_gym.checks import check_integer, scalar
+from wpmec_gym.environments import ACTION_KEYS
+from wpmec_gym.files import ArrayFile, PathLike, check_version
+from wpmec_gym.scenarios import ScenarioSource, draw_from
+from wpmec_oracles import solve
+from wpmec_oracles.sampling import resampled_ratios, stream
+from wpmec_oracles.scoring import chunks
+from wpmec_oracles.workers import parallel_map
 
 _SIGMAS = NormalDist().inv_cdf(0.999)  # An honest entry trips a statistical check about once in a thousand.
 _REPLAY_TOLERANCE = 1e-4
@@ -42,7 +39,7 @@ class Finding:
 
 def _log_ratios(energy: np.ndarray, optimum: np.ndarray) -> tuple[float, float]:
     """The logarithm of total energy over total optimum, and its bootstrap standard error."""
-    return float(np.log(energy.sum() / optimum.sum())), float(np.log(gaps.resampled_ratios(energy, optimum)).std())
+    return float(np.log(energy.sum() / optimum.sum())), float(np.log(resampled_ratios(energy, optimum)).std())
 
 
 def _mean_log(energy: np.ndarray, reference: np.ndarray) -> tuple[float, float]:

@@ -1,0 +1,79 @@
+"""Playing any kind of agent through episodes. It gets observations and statistics, never the instance."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym import Instance, Schedule, WpmecEnv, WpmecVectorEnv
+from wpmec_oracles.playing.meter import PARTS, Episode, Meter
+from wpmec_oracles.playing.setups import Controller, find_setup
+from wpmec_oracles.playing.wrapping import Stack
+
+_BARE = Stack()
+
+
+def make_env(agent: Any, scenario: Any = None, instance: Instance | None = None) -> WpmecEnv:
+    """The environment of an agent that needs no wrappers."""
+    return find_setup(agent, scenario if instance is None else instance, wrappers=()).env()
+
+
+def _decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
+    if isinstance(agent, Controller):
+        return lambda observation: agent.act(env.state)
+    if not hasattr(agent, "predict"):
+        return agent
+    memory: dict[str, Any] = {}
+
+    def predict(observation: Any) -> Any:
+        result = agent.predict(observation, deterministic=True, **memory)
+        if not isinstance(result, tuple):
+            return result
+        if result[1] is not None:  # a recurrent policy
+            memory.update(state=result[1], episode_start=np.zeros(episodes, bool))
+        return result[0]
+
+    return predict
+
+
+def play(agent: Any, env: WpmecEnv, instance: Instance, rng: np.random.Generator, stack: Stack = _BARE) -> Episode:
+    """One episode. Any agent that has ``begin`` is told of its start, and that counts as its time."""
+    meter = Meter(env, instance)
+    outer, observe = stack.wrap(meter), stack.observer()
+    observation, _ = outer.reset(seed=int(rng.integers(2**63)) if stack.wrappers else None)
+    decide, started = _decider(agent, env, 1), time.perf_counter()
+    if hasattr(agent, "begin"):
+        agent.begin(env.statistics, rng)
+    seconds, terminated, truncated = time.perf_counter() - started, False, False
+    while not (meter.finished or terminated or truncated):
+        started = time.perf_counter()
+        action = decide(observe(observation))
+        seconds += time.perf_counter() - started
+        observation, _, terminated, truncated, _ = outer.step(action)
+    return meter.episode(seconds)
+
+
+def play_batch(
+    agent: Any, envs: WpmecVectorEnv, instances: Sequence[Instance], rng: np.random.Generator, stack: Stack
+) -> list[Episode]:
+    """``play`` for an agent that decides for all the episodes at once, and is told once of their start."""
+    observations, _ = envs.reset(seed=0, options={"instances": instances})
+    decide, observe = _decider(agent, envs, len(instances)), stack.observer()
+    if hasattr(agent, "begin"):
+        agent.begin(envs.statistics, rng)
+    totals = np.zeros((len(PARTS), len(instances)))
+    for _ in range(envs.statistics.system.num_slots):
+        observations, *_, info = envs.step(decide(observe(observations)))
+        totals += [info[part] for part in PARTS]
+    rows: list[dict[str, Any]] = [dict(zip(PARTS, row, strict=True)) for row in totals.T.tolist()]
+    return [Episode(**row, seconds=np.nan) for row in rows]
+
+
+def schedule_actions(instance: Instance, schedule: Schedule) -> list[dict[str, Any]]:
+    """The physical actions, one a slot, that play a schedule. Its beams are matched or beaten."""
+    system = instance.system
+    power = system.harvested_energy(instance.downlink, schedule.covariance) / system.slot_duration
+    parts = schedule.local_bits, schedule.offload_bits, np.maximum(power, 0), schedule.server_bits[:, None]
+    keys = "local_bits", "offload_bits", "beam_power", "server_bits"
+    return [dict(zip(keys, slot, strict=True)) for slot in zip(*parts, strict=True)]

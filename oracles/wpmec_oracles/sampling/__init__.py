@@ -1,0 +1,11 @@
+"""Random streams, the episodes and trees drawn from them, and intervals over such samples."""
+
+from wpmec_oracles.sampling.gaps import (
+    excess as excess,
+    gap as gap,
+    interval as interval,
+    resampled_gaps as resampled_gaps,
+    resampled_ratios as resampled_ratios,
+)
+from wpmec_oracles.sampling.streams import stream as stream
+from wpmec_oracles.sampling.trees import sample_tree as sample_tree

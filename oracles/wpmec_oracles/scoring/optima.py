@@ -1,0 +1,35 @@
+"""The optima of episodes that this process has scored, so that repeated validation solves each only once."""
+
+import hashlib
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wpmec_gym import Instance
+from wpmec_oracles.solvers.oracle import solve
+
+_MOST_SETS, _MOST_EPISODES = 16, 20_000  # About 80 MB when all are full.
+
+
+class Optimum(NamedTuple):
+    digest: bytes  # of the instance, as a trace's file or a user's model may change under the same scenario
+    energy: float  # J
+
+
+@lru_cache(_MOST_SETS)
+def known_optima(scenario: str, stream: str, seed: int) -> dict[int, Optimum]:
+    """By the episode's index. The same arguments get the same dict, for ``remember`` to fill."""
+    return {}
+
+
+def remember(known: dict[int, Optimum], index: int, optimum: Optimum) -> None:
+    if index < _MOST_EPISODES:
+        known[index] = optimum
+
+
+def optimum_of(instance: Instance, known: Optimum | None) -> Optimum:
+    """``known`` if it belongs to this very instance, and else a new solve."""
+    parts = [b"-" if value is None else np.asarray(value).tobytes() for value in instance.fields().values()]
+    digest = hashlib.sha256(b"|".join(parts)).digest()
+    return known if known and known.digest == digest else Optimum(digest, solve(instance).energy)

@@ -1,0 +1,62 @@
+"""The fast solver: size limits and retries around the kernel."""
+
+import numpy as np
+
+from wpmec_gym import InputError, System
+from wpmec_oracles.solvers.kernels import loop
+from wpmec_oracles.solvers.kernels.layout import Problem, Tuning
+from wpmec_oracles.solvers.problem import empty_answer, to_solution
+from wpmec_oracles.solvers.solution import Solution, SolverError, uncertified
+
+MAX_BYTES = 4 * 2**30
+# The first try, then two more cautious ones: the goal's multiple, and the rest of the kernel's tuning.
+_ATTEMPTS = [
+    (1, 200, 0.99, 2.0, 1e-4, 1.0, True, 2),
+    (10, 500, 0.9, 1.0, 0.1, 0.0, False, 4),
+    (50, 1500, 0.7, 0.5, 0.4, 0.0, False, 6),
+]
+
+
+def working_bytes(nodes: int, users: int, antennas: int) -> int:
+    """The memory that a solve needs."""
+    states = 2 * users + 8
+    return nodes * (16 * states**2 + 8 * users**2 + 48 * users * antennas + 112 * antennas**2 + 700 * users + 1000)
+
+
+def check_size(nodes: int, users: int, antennas: int) -> None:
+    needed = working_bytes(nodes, users, antennas)
+    if needed > MAX_BYTES:
+        raise InputError(
+            f"{nodes:,} slots or nodes with {users} users and {antennas} antennas need {needed / 2**30:.1f} GiB, "
+            f"above the fast solver's limit of {MAX_BYTES / 2**30:.0f} GiB"
+        )
+
+
+def _keep_heap(problem: Problem) -> None:
+    """Free one untouched block, after which glibc keeps twice its size for reuse.
+
+    Otherwise a long solve's arrays go back to the system, and the next solve spends 6% of its time faulting them in.
+    """
+    np.empty(min(working_bytes(*problem.channel.shape) // 2, 30 * 2**20), np.uint8)
+
+
+def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:
+    """Aim for ``margin`` times the tolerance, and accept the tolerance."""
+    negligible = 0.0
+    if problem.demand[0].any():  # A starting battery can bring the optimum to zero, where no ratio can be proved.
+        worth = np.maximum(-problem.demand[0], 0) / (np.abs(problem.channel[0]) ** 2).sum(axis=1)
+        negligible = 1e-6 * float(worth.sum())
+    best = None
+    _keep_heap(problem)
+    for retries, (slack, *attempt) in enumerate(_ATTEMPTS):
+        answer = empty_answer(problem)
+        tuning = Tuning(min(slack * max(margin * tolerance, 1e-11), tolerance), negligible, *attempt)  # type: ignore[arg-type]
+        energy, bound, iterations = loop.solve(problem, tuning, answer, np.empty_like(answer.covariance[0]))
+        if energy == np.inf and not iterations:
+            raise SolverError("the energy overflows: this much work would take over 1e100 J under this scheme")
+        solution = to_solution(system, answer, energy, bound, iterations, retries)
+        if np.isfinite(energy) and abs(energy - bound) <= tolerance * (energy + negligible):
+            return solution
+        if np.isfinite(energy) and (best is None or solution.relative_gap < best.relative_gap):
+            best = solution
+    raise uncertified("fast", tolerance, best)

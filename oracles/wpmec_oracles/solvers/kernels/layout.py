@@ -1,0 +1,102 @@
+"""The arrays that the fast solver works on. The first axis is the node, and parents come before children."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, new_cones, real_lanes
+
+# A node's scalar variables: a block of users for each of these, then the server's two, counted from the end.
+LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
+SERVER, BACKLOG = -2, -1
+# A node's balance equations and their prices: a block of users for energy, one for tasks, then the server.
+
+JOINT, LOCAL_ONLY, FULL_OFFLOADING, MYOPIC = range(4)
+STIFF = 1e130  # The curvature that pins a variable which must be zero.
+
+
+class Problem(NamedTuple):
+    """Problem (10) on a tree. Covariances are in joules here: τ·Q."""
+
+    parent: np.ndarray  # (nodes,), -1 at the root
+    branch: np.ndarray  # (nodes,): probability given the parent
+    channel: np.ndarray  # (nodes, users, antennas): √η·h
+    offload_cost: np.ndarray  # (nodes, users): τσ²/g
+    arrivals: np.ndarray  # (nodes, users), with the starting queue in the root's
+    demand: np.ndarray  # (nodes, users): joules spent on top of the work, less the starting battery at the root
+    local_cost: np.ndarray  # (users,)
+    offload_rate: float
+    server_cost: float
+    backlog: float  # at the start
+    scheme: int
+
+
+class Shape(NamedTuple):
+    weight: np.ndarray  # (nodes,): probability
+    left: np.ndarray  # (nodes,): slots after this one; zero at a leaf
+    free: np.ndarray  # (nodes, variables): one, or zero for a variable that must be zero
+    carry: float  # one, or zero if batteries are emptied after every slot
+
+
+class Point(NamedTuple):
+    """An iterate without its covariances, or a direction."""
+
+    primal: np.ndarray  # (nodes, variables)
+    dual: np.ndarray  # (nodes, variables): the multipliers of primal ≥ 0
+    price: np.ndarray  # (nodes, equations), given that the node is reached
+
+
+class Model(NamedTuple):
+    """The first-order model of the optimality conditions at a point."""
+
+    residual: np.ndarray  # (nodes, equations)
+    slope: np.ndarray  # (nodes, 2·users): joules per local bit, and per offloaded bit
+    gradient: np.ndarray  # (nodes, variables): of the Lagrangian, without the multipliers of primal ≥ 0
+    stiffness: np.ndarray  # (nodes, variables): its curvature, with the barrier's
+    force: np.ndarray  # (nodes, variables): the Newton system's right side for the gradient
+    imbalance: np.ndarray  # (nodes, equations): its right side for the equations
+    expected: np.ndarray  # (nodes, equations): the children's mean prices
+
+
+class Beams(NamedTuple):
+    """The covariances. Node n is lane n % 8 of block n // 8."""
+
+    cones: Cones
+    harvest: Lanes  # (blocks, 3, users): the harvest, the harvest of the target T, and the prices' step
+    schur: Lanes  # (blocks, users, users): how the harvest answers to the energy prices
+    weight: Lanes  # (blocks,): probabilities, zero in the padding
+
+
+class Tuning(NamedTuple):
+    goal: float  # stop at this relative distance between the energy and its bound
+    negligible: float  # joules to add to the energy in that comparison
+    max_iterations: int
+    reach: float  # the share of the way to the boundary that a step may go
+    max_exponent_rise: float
+    least_centring: float
+    correction: float  # the weight of Mehrotra's second-order term
+    bold: bool  # aim far even where the predictor is blocked: quicker, but about 1 setting in 500 stalls
+    refinements: int  # of the Newton step, once the gap is small
+
+
+@allocating
+def zeros(rows: int, columns: int) -> np.ndarray:
+    return np.zeros((rows, columns))
+
+
+@allocating
+def new_point(nodes: int, users: int) -> Point:
+    return Point(zeros(nodes, 4 * users + 2), zeros(nodes, 4 * users + 2), zeros(nodes, 2 * users + 1))
+
+
+@allocating
+def new_model(nodes: int, users: int) -> Model:
+    a, b = new_point(nodes, users), new_point(nodes, users)
+    return Model(a.price, zeros(nodes, 2 * users), a.primal, a.dual, b.primal, b.price, zeros(nodes, 2 * users + 1))
+
+
+@allocating
+def new_beams(nodes: int, users: int, antennas: int) -> Beams:
+    blocks = (nodes + WIDTH - 1) // WIDTH
+    harvest, schur = real_lanes(blocks, 3, users), real_lanes(blocks, users, users)
+    return Beams(new_cones(blocks, users, antennas), harvest, schur, real_lanes(1, 1, blocks)[0, 0])

@@ -1,0 +1,41 @@
+"""The paper's separate design: users first minimise their own energy, then the access point supplies it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wpmec_gym import System
+from wpmec_gym.model import unchecked_schedule
+from wpmec_oracles.solvers.kernels.layout import Problem
+from wpmec_oracles.solvers.solution import Solution
+
+
+def _alone(problem: Problem, user: int) -> Problem:
+    """One user with a lossless charger and a free server, so that the objective is its own energy."""
+    column = {name: getattr(problem, name)[:, [user]].copy() for name in ("offload_cost", "arrivals", "demand")}
+    channel = np.ones((len(problem.parent), 1, 1), complex)
+    return problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column)
+
+
+def solve_separate(
+    system: System, problem: Problem, solve: Callable[[Problem], Solution], solve_tightly: Callable[[Problem], Solution]
+) -> Solution:
+    """``lower_bound`` holds among the schedules with these users' bits. The task prices are zero."""
+    from scipy.optimize import isotonic_regression
+
+    alone = [solve_tightly(_alone(problem, user)).schedule for user in range(system.num_users)]
+    local = np.hstack([schedule.local_bits for schedule in alone])
+    offload = np.hstack([schedule.offload_bits for schedule in alone])
+    demand = problem.local_cost * local**3 + problem.offload_cost * np.expm1(problem.offload_rate * offload)
+    beams = solve(problem._replace(arrivals=np.zeros_like(local), demand=demand))  # (22)
+    # The cheapest pace under (6) and (7) is the nondecreasing sequence nearest to the server's arrivals.
+    server = isotonic_regression(np.concatenate([[0.0], offload.sum(axis=1)[:-1]])).x
+    server_energy = float(system.server_energy(server).sum())
+    return replace(
+        beams,
+        energy=beams.energy + server_energy,
+        lower_bound=beams.lower_bound + server_energy * (1 - 1e-12),
+        schedule=unchecked_schedule(local, offload, server, beams.schedule.covariance),
+        prices=replace(beams.prices, server=3 * system.server_cost * server**2),
+    )

@@ -1,0 +1,116 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from support import near, reference, rollout, zero_agent
+from wpmec_agents import Myopic, RandomAgent
+from wpmec_gym import InputError, Instance, SlotState, Statistics, draw_instance, load_scenario
+from wpmec_gym.scenarios.sources import ScenarioSource, draw_from
+from wpmec_oracles import OptimalityGap, Report, evaluate, solve
+from wpmec_oracles.sampling.drawing import draw_many
+from wpmec_oracles.sampling.streams import STREAMS, stream
+
+
+def test_a_report_is_a_ratio_of_totals_and_is_never_clipped():
+    report = Report(np.array([1.0, 50.0]), np.array([2.0, 0.0]), np.array([1.0, 100.0]), 0.0)
+    assert report.gap == near(53 / 101 - 1, 1e-12)
+    assert (report.median_gap, report.worst_gap, report.gap_ci) == (0.75, 2.0, (-0.5, 2.0))
+
+
+def test_the_interval_covers_the_true_gap_about_95_times_in_100():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        optimum = rng.gamma(4, size=200)
+        low, high = Report(optimum * (1 + rng.exponential(size=200)), np.zeros(200), optimum, 0.0).gap_ci
+        covered += low <= 1 <= high
+    assert 180 <= covered <= 198
+
+
+def test_functions_models_and_controllers_are_scored_alike():
+    class Model:
+        def predict(self, observation, deterministic):
+            return zero_agent(observation), None
+
+    assert evaluate(zero_agent, "drain", 5).gap == evaluate(Model(), "drain", 5).gap
+
+    def all_local(observation):
+        return {
+            "local_bits": observation["queue"],
+            "offload_bits": np.zeros(6),
+            "beam_power": np.zeros(6),
+            "server_bits": 0,
+        }
+
+    class Controller:
+        def begin(self, statistics, rng):
+            assert isinstance(statistics, Statistics)
+            assert not any(isinstance(value, Instance) for value in vars(statistics).values())
+
+        def act(self, state):
+            assert isinstance(state, SlotState)
+            return all_local({"queue": state.queue})
+
+    physical = evaluate(all_local, "drain", 5, observation_mode="physical", action_mode="physical")
+    assert (physical.gap, physical.server_energy) == (evaluate(Controller(), "drain", 5).gap, 0)
+
+
+def test_scores_depend_on_the_seed_and_split_but_not_on_the_jobs():
+    one, two = (evaluate(RandomAgent(), "drain", 80, jobs=jobs) for jobs in (1, 2))
+    assert np.array_equal(one.energies, two.energies)
+    assert one.difference(two) == (0, (0, 0))
+    for other in (evaluate(zero_agent, "drain", 80, seed=1), evaluate(zero_agent, "drain", 80, split="validation")):
+        assert not set(other.optimal_energies) & set(one.optimal_energies)
+        with pytest.raises(InputError, match="same episodes"):
+            one.difference(other)
+
+
+def test_no_two_streams_meet_and_none_is_an_environments():
+    firsts = [stream(name, seed, index).random() for name in STREAMS for seed in (0, 1) for index in (0, 1)]
+    assert len(set(firsts)) == len(firsts)
+    env = gym.make("wpmec/Paper-v0")
+    env.reset(seed=1)
+    assert type(env.unwrapped.np_random.bit_generator) is not type(stream("suite", 1, 0).bit_generator)
+
+
+def test_an_instance_is_scored_and_saved(tmp_path):
+    instance = reference("drain-2")
+    report = evaluate(Myopic(), instance=instance)
+    assert report.gap == near(solve(instance, scheme="myopic").energy / solve(instance).energy - 1, 1e-4)
+    report.save(tmp_path / "r.json")
+    assert json.loads((tmp_path / "r.json").read_text())["energies"] == [report.energy]
+
+
+def test_with_nothing_to_do_the_gap_is_zero_or_undefined():
+    assert evaluate(Myopic(), reference("no_tasks")).gap == 0
+    assert evaluate(lambda _: np.ones(19), reference("no_tasks")).summary()["gap"] is None
+
+
+def test_the_wrapper_scores_the_last_step():
+    infos = rollout(OptimalityGap(gym.make("wpmec/Drain-v0")), lambda _: np.zeros(19, np.float32), seed=4)[2]
+    optimum = solve(draw_instance("drain", 4)).energy
+    assert infos[-1]["gap"] == near(sum(info["energy"] for info in infos) / optimum - 1, 1e-9)
+    assert "gap" not in infos[-2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("myopic", "paper"), "load_agent"),
+        ((3, "paper"), "got int"),
+        ((zero_agent, "paper", 0), "episodes"),
+        ((zero_agent,), "scenario"),
+    ],
+)
+def test_misuse_is_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(*arguments)
+
+
+@pytest.mark.parametrize("fields", [{}, {"arrival_model": lambda rng, *shape: rng.uniform(0, 1e5, shape)}])
+def test_episodes_drawn_together_are_those_drawn_alone(fields):
+    source = ScenarioSource(load_scenario("near-far", **fields))
+    together = draw_many(source, [stream("evaluation", 0, index) for index in range(3)], source.statistics.system)
+    assert together == [draw_from(source, stream("evaluation", 0, index)) for index in range(3)]
+    assert not together[1].arrivals.flags.writeable

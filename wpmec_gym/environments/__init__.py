@@ -1,0 +1,13 @@
+"""The Gymnasium environments, single and vector, with their spaces."""
+
+from wpmec_gym.environments.ids import env_keywords as env_keywords
+from wpmec_gym.environments.kernels.actions import TAME as TAME, balanced_local_bits as balanced_local_bits
+from wpmec_gym.environments.kernels.observations import (
+    SHARED_FEATURES as SHARED_FEATURES,
+    USER_FEATURES as USER_FEATURES,
+)
+from wpmec_gym.environments.spaces import (
+    ACTION_KEYS as ACTION_KEYS,
+    VERSIONS as VERSIONS,
+    observation_space as observation_space,
+)

@@ -1,0 +1,27 @@
+"""Gymnasium ids, where a scenario may be given."""
+
+import re
+from typing import Any
+
+import gymnasium as gym
+
+from wpmec_gym.checks.errors import InputError, unknown
+
+_OUR_ID = re.compile(r"wpmec/[A-Z][\w-]*")
+
+
+def env_keywords(scenario: Any, **keywords: Any) -> dict[str, Any]:
+    """The environment's keywords for a scenario or an id, with ``keywords`` added. An id fixes the version."""
+    name = scenario.removeprefix("wpmec_gym:") if isinstance(scenario, str) else None
+    keywords = {key: value for key, value in keywords.items() if key != "version" or value is not None}
+    if name is None or not (name in gym.registry or _OUR_ID.fullmatch(name)):
+        return {"scenario": scenario} | keywords
+    if name not in gym.registry:
+        raise unknown("id", name, (key for key in gym.registry if key.startswith("wpmec/")))
+    spec = gym.registry[name]
+    if spec.entry_point != "wpmec_gym:WpmecEnv" or spec.additional_wrappers:
+        raise InputError(f"{name} is not the id of a plain wpmec environment")
+    given = {"scenario": None, "version": 0} | spec.kwargs
+    if keywords.get("version", given["version"]) != given["version"]:
+        raise InputError(f"version is {keywords['version']!r}, but {name} is version {given['version']}")
+    return given | keywords

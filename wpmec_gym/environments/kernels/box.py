@@ -1,0 +1,92 @@
+"""The map from version 1's action, in [-1, 1], to decisions. Zero plays as it does in version 0.
+
+Each end is a bounded change of marginal energy, so that no action is ruinous. A reach is the natural logarithm
+of that change. Charging ahead is a bid: the user says what stored energy is worth, and the beam buys it where
+it comes cheaper than that. So a learner need not know the channels' geometry to profit from it.
+"""
+
+import math
+
+from wpmec_gym.environments.kernels.actions import arrivals_to_come, between, level_pace
+from wpmec_gym.environments.kernels.tables import Record
+from wpmec_gym.numerics.balance import balanced_local_bits
+from wpmec_gym.numerics.jit import inlined, kernel
+
+PACE_REACH, SPLIT_REACH, SERVER_REACH = 1.0, 0.4, 0.3
+LATER_REACH = 0.5  # Work that is put off raises the later slots' marginal energy by at most this.
+OPENING_BID, TOP_BID = 0.9, 5.0  # In usual prices of a harvested joule.
+STOCK = 3.0  # Slots' energy in a useful charge, times the root of the slots to come.
+
+
+@kernel
+def _balanced(bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
+    return balanced_local_bits(bits, user.local_cost, setting.noise_energy / uplink_gain, setting.offload_rate)
+
+
+@kernel
+def _bits_at(local: float, user: Record, setting: Record, uplink_gain: float) -> float:
+    """All the bits that are worth serving at the marginal energy of ``local`` local ones: (20) plus (21)."""
+    first_offload = setting.noise_energy / uplink_gain * setting.offload_rate
+    return local + math.log(max(3.0 * user.local_cost * local**2 / first_offload, 1.0)) / setting.offload_rate
+
+
+@kernel
+def served_bits(action: float, user: Record, setting: Record, slot: int, queue: float, uplink_gain: float) -> float:
+    """Around the even pace, but never putting off more than the later slots can take at a little more energy."""
+    pace = level_pace(user, setting, slot, queue)
+    centre = min(pace, queue)
+    if action == 0.0 or slot == setting.slots - 1:
+        return centre
+    factor = math.exp(math.copysign(0.5 * PACE_REACH, action))
+    end = _bits_at(_balanced(centre, user, setting, uplink_gain) * factor, user, setting, uplink_gain)
+    if action < 0.0:
+        later = _balanced(pace, user, setting, user.uplink_gain) * math.exp(0.5 * LATER_REACH)
+        room = (setting.slots - 2 - slot) * _bits_at(later, user, setting, user.uplink_gain)
+        room += 0.0 if setting.arrival_slots == setting.slots else later
+        end = max(end, queue + user.mean_arrival * arrivals_to_come(setting, slot) - room)
+    return between(action, min(end, centre), centre, min(max(end, centre), queue))
+
+
+@kernel
+def local_bits(action: float, bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
+    """The part of ``bits`` that is computed locally. The upper end also counts the server's energy that this saves."""
+    centre, factor = _balanced(bits, user, setting, uplink_gain), math.exp(0.5 * SPLIT_REACH)
+    least = max(centre / factor, centre - SPLIT_REACH / setting.offload_rate)
+    most = math.sqrt(centre**2 + user.server_price / (3.0 * user.local_cost)) * factor
+    return between(action, least, centre, min(most, bits))
+
+
+@kernel
+def server_bits(action: float, setting: Record, slot: int, pace: float, backlog: float) -> float:
+    centre, factor = min(pace, backlog), math.exp(0.5 * SERVER_REACH)
+    least = max(centre / factor, pace - (setting.slots - 1 - slot) * pace * (factor - 1.0))
+    return between(action, min(least, centre), centre, min(centre * factor, backlog))
+
+
+@kernel
+def pace_energy(user: Record, setting: Record, slot: int, queue: float) -> float:
+    """Joules that a slot at the even pace costs the user, over a mean uplink."""
+    bits = level_pace(user, setting, slot, queue)
+    local = bits if slot >= setting.slots - 1 else _balanced(bits, user, setting, user.uplink_gain)
+    exponent = min(setting.offload_rate * (bits - local), 55.0)
+    return user.local_cost * local**3 + setting.noise_energy / user.uplink_gain * math.expm1(exponent)
+
+
+@inlined
+def useful_charge(user: Record, setting: Record, slot: int, slot_energy: float) -> float:
+    """The joules in the battery at which the worth of one more has halved, if slots from ``slot`` on cost so much."""
+    slots = math.sqrt(max(setting.slots - slot, 1))
+    return STOCK * slots * (slot_energy + 0.01 * user.energy_scale) + user.task_energy
+
+
+@inlined
+def worth(action: float, user: Record, later_slots: int, useful: float) -> float:
+    """The access point's joules that a first joule in the battery is worth. Zero and below bid nothing.
+
+    A charge for the last slot's tasks can wait for a cheap slot, and pays only near the usual price. So the more
+    of a useful charge is for those, the sooner bids reach that price, and the less they pass it while slots remain.
+    """
+    bid, share = max(action, 0.0), user.task_energy / useful
+    opening = OPENING_BID * share
+    rise = (TOP_BID - opening) / (1.0 + share * math.log(later_slots))
+    return user.beam_price * (opening * min(10.0 * bid, 1.0) + rise * bid)

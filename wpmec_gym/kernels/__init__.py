@@ -1,1 +1,0 @@
-"""Numba kernels. Only functions marked ``entry`` can be called from Python."""

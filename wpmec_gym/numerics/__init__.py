@@ -1,0 +1,23 @@
+"""Compiled mathematics that knows no scenario: SIMD lanes, small matrices and cones, and how kernels are cached."""
+
+from wpmec_gym.numerics.balance import balanced_local_bits as balanced_local_bits
+from wpmec_gym.numerics.cone import (
+    Cones as Cones,
+    new_cones as new_cones,
+    received_power as received_power,
+    squared_norm as squared_norm,
+)
+from wpmec_gym.numerics.jit import allocating as allocating, entry as entry, inlined as inlined, kernel as kernel
+from wpmec_gym.numerics.lanes import (
+    WIDTH as WIDTH,
+    Lanes as Lanes,
+    as_floats as as_floats,
+    fill as fill,
+    get_lane as get_lane,
+    if_positive as if_positive,
+    largest as largest,
+    maximum as maximum,
+    real_lanes as real_lanes,
+    with_lane as with_lane,
+)
+from wpmec_gym.numerics.priced_beam import priced_beams as priced_beams

@@ -1,0 +1,167 @@
+"""What the readers make of a file or a scenario, for a user to check before trusting a score."""
+
+import os
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym.checks.errors import check_choice, unknown
+from wpmec_gym.files.atomic import PathLike
+from wpmec_gym.files.containers import ArrayFile
+from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
+from wpmec_gym.files.storage import load_instance, load_schedule
+from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.scenarios.catalog import SCENARIOS, load_scenario
+from wpmec_gym.scenarios.scenario import Scenario
+from wpmec_gym.scenarios.sources import draw_instance
+from wpmec_gym.scenarios.windows import ArrivalWindows, ChannelWindows, training_slots
+from wpmec_gym.traces.arrivals import load_arrivals
+from wpmec_gym.traces.channels import load_channels
+from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
+from wpmec_gym.traces.reading import Origin
+
+KINDS = ("arrivals", "channels", "instance", "schedule", "scenario")
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One quantity as it was read."""
+
+    quantity: str  # arrivals, local_bits or offload_bits in bits, or downlink_gain as a power ratio per antenna
+    values: np.ndarray  # (slots, users)
+    origin: Origin
+    path: str | None = None
+    antennas: int | None = None  # of a gain
+    training_slots: int | None = None  # of a trace: the slots before the held-out range
+
+    def ranges(self) -> dict[str, slice]:
+        if self.training_slots is None:
+            return {}
+        return {"train": slice(0, self.training_slots), "test": slice(self.training_slots, len(self.values))}
+
+    def _figures(self, values: np.ndarray) -> dict[str, Any]:
+        if not len(values):
+            return {}
+        if self.antennas:
+            return {"mean_gain_db": (10 * np.log10(values.mean(axis=0))).tolist()}
+        idle = {"idle_share": float((values == 0).mean()), "idle_slot_share": float(1 - values.any(axis=1).mean())}
+        return {"total_bits": float(values.sum()), "user_bits": values.sum(axis=0).tolist(), **idle}
+
+    def summary(self) -> dict[str, Any]:
+        ranges = {
+            name: {"start": rows.start, "stop": rows.stop, **self._figures(self.values[rows])}
+            for name, rows in self.ranges().items()
+        }
+        sizes = {"slots": len(self.values), "users": self.values.shape[1], "antennas": self.antennas}
+        about = {"quantity": self.quantity, "path": self.path, **asdict(self.origin)}
+        return about | sizes | self._figures(self.values) | {"ranges": ranges}
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """What ``inspect_data`` found."""
+
+    subject: str
+    kind: str  # arrivals, channels, instance, schedule or scenario
+    readings: list[Reading]
+    problems: list[str] = field(default_factory=list)  # why the scenario cannot be trained on or scored
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the arrays, as plain values."""
+        readings = [reading.summary() for reading in self.readings]
+        return {"subject": self.subject, "kind": self.kind, "readings": readings, "problems": self.problems}
+
+    def plot(self, out: PathLike) -> None:
+        """Write a ``.png``, ``.pdf`` or ``.svg`` of each quantity over time."""
+        from wpmec_gym.rendering.readings import Panel, plot_panels  # Loads matplotlib.
+
+        panels = [Panel(one.quantity, one.values, bool(one.antennas), one.training_slots) for one in self.readings]
+        plot_panels(panels, f"{Path(self.subject).name}, read as {self.kind}", out)
+
+
+def inspect_data(subject: PathLike | Scenario, kind: str | None = None, **options: Any) -> Inspection:
+    """Read a file or a scenario as the library would, and tell what was found.
+
+    ``kind`` is "arrivals", "channels", "instance", "schedule" or "scenario"; by default the content and the options
+    decide. ``options`` are those of its reader, or a scenario's fields. A trace also takes ``test_fraction``.
+    """
+    if kind is not None:
+        check_choice("kind", kind, KINDS)
+    if isinstance(subject, Scenario) or kind == "scenario" or (kind is None and _names_a_scenario(subject)):
+        name = "scenario" if isinstance(subject, Scenario) else os.fspath(subject)
+        return _inspect_scenario(name, load_scenario(subject, **options))
+    kind = kind or _guess_kind(open_content(subject, options.get("member")), options)
+    read = _read_trace if kind in ("arrivals", "channels") else _read_record
+    return Inspection(os.fspath(subject), kind, read(subject, kind, options))
+
+
+def _names_a_scenario(subject: PathLike) -> bool:
+    path = Path(subject)
+    return subject in SCENARIOS or path.suffix.lower() == ".toml" or not (path.suffix or path.exists())
+
+
+def _guess_kind(content: Content, options: dict[str, Any]) -> str:
+    for kind, own, other in (("channels", ChannelTrace, ArrivalTrace), ("arrivals", ArrivalTrace, ChannelTrace)):
+        if options.keys() & (own.model_fields.keys() - other.model_fields.keys()):
+            return kind
+    if content.format not in ARRAY_FORMATS:
+        with content.open() as file:
+            return "schedule" if b"local_bits" in file.read(4096).replace(b"\0", b"") else "arrivals"
+    file, variable = ArrayFile(content), options.get("variable")
+    names = {name.rpartition(".")[2] for name in file.arrays if variable is None or name.startswith(f"{variable}.")}
+    for kind, record in (("instance", Instance), ("schedule", Schedule)):
+        if len(names & {key.name for key in fields(record)}) > 2:
+            return kind
+    if "columns" in options:
+        return "arrivals"
+    name = file.pick(variable, ArrivalTrace.USUAL_NAMES)
+    array = file.load(name)[name]
+    return "channels" if array.dtype.kind == "c" or array.squeeze().ndim > 2 else "arrivals"
+
+
+def _gains(downlink: np.ndarray, origin: Origin, path: str | None, training: int | None = None) -> Reading:
+    return Reading("downlink_gain", (np.abs(downlink) ** 2).mean(axis=2), origin, path, downlink.shape[2], training)
+
+
+def _read_trace(path: PathLike, kind: str, options: dict[str, Any]) -> list[Reading]:
+    fraction = Scenario(**{key: options.pop(key) for key in {"test_fraction"} & options.keys()}).test_fraction
+    if kind == "channels":
+        downlink, _, origin = load_channels(ChannelTrace(**{"path": path, **options}))
+        return [_gains(downlink, origin, os.fspath(path), training_slots(len(downlink), fraction))]
+    bits, origin = load_arrivals(ArrivalTrace(**{"path": path, **options}))
+    return [Reading("arrivals", bits, origin, os.fspath(path), training_slots=training_slots(len(bits), fraction))]
+
+
+def _read_record(path: PathLike, kind: str, options: dict[str, Any]) -> list[Reading]:
+    for key in options.keys() - {"variable"}:
+        raise unknown(f"option for the {kind}", key, ["variable"])
+    record = (load_instance if kind == "instance" else load_schedule)(path, **options)
+    content, keys = open_content(path), list(record.fields())
+    names = ArrayFile(content).names if content.format in ARRAY_FORMATS else []
+    ignored = [name for name in names if name not in (*keys, "format_version")] if {*keys} <= {*names} else []
+    origin, name = (
+        Origin(kind, content.describe(), options.get("variable"), used=[*keys], ignored=[*ignored]),
+        str(path),
+    )
+    if isinstance(record, Instance):
+        return [Reading("arrivals", record.arrivals, origin, name), _gains(record.downlink, origin, name)]
+    return [Reading(key, getattr(record, key), origin, name) for key in ("local_bits", "offload_bits")]
+
+
+def _inspect_scenario(name: str, scenario: Scenario) -> Inspection:
+    """Traces are shown whole, and the gains as the scenario rescales them. A model is shown by one episode."""
+    scenario, problems = scenario.replace(split="train"), []
+    drawn = Origin("one episode, with seed 0", "a model")
+    episode = draw_instance(scenario, 0, arrival_trace=None, channel_trace=None)
+    arrivals, gains = Reading("arrivals", episode.arrivals, drawn), _gains(episode.downlink, drawn, None)
+    if scenario.arrival_trace:
+        tasks, path = ArrivalWindows(scenario, scenario.arrival_trace), str(scenario.arrival_trace.path)
+        arrivals = Reading("arrivals", tasks.arrivals, tasks.origin, path, training_slots=tasks.training_slots)
+        problems = list(tasks.problems.values())
+    if scenario.channel_trace:
+        channels = ChannelWindows(scenario, scenario.channel_trace)
+        gains = _gains(channels.downlink, channels.origin, str(scenario.channel_trace.path), channels.training_slots)
+    return Inspection(name, "scenario", [arrivals, gains], problems)

@@ -1,0 +1,137 @@
+"""A scenario: the constants and the distribution that episodes are drawn from."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from wpmec_gym.checks.arrays import finite_array, per_user, require
+from wpmec_gym.checks.errors import InputError
+from wpmec_gym.checks.validation import Settings
+from wpmec_gym.model.system import PER_USER, SCALARS, System
+from wpmec_gym.scenarios.process import Process
+from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
+
+
+def _plain(value: Any, info: Any) -> float | tuple[float, ...]:
+    array = finite_array(info.field_name, value)
+    if array.ndim > 1:
+        raise InputError(f"{info.field_name} must be one number or one for each user, got shape {array.shape}")
+    return tuple(array.tolist()) if array.ndim else array.item()
+
+
+def _whole(value: Any, info: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"{info.field_name} must be a whole number, got {value}")
+    return value
+
+
+PerUser = Annotated[float | tuple[float, ...], BeforeValidator(_plain)]
+Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode", "version")
+# Fields that may be given in decibels instead: the linear field, and the level that stands for one.
+DECIBEL_FIELDS = {"noise_power_dbm": ("noise_power", 30.0), "rician_factor_db": ("rician_factor", 0.0)}
+
+
+def in_linear_units(fields: dict[str, Any]) -> dict[str, Any]:
+    fields = dict(fields)
+    for key, (linear, unit_level) in DECIBEL_FIELDS.items():
+        if key in fields:
+            if linear in fields:
+                raise InputError(f"give {linear} or {key}, not both")
+            level = finite_array(key, fields.pop(key))
+            require(key, level, np.abs(level) <= 300, "between -300 and 300")
+            fields[linear] = (10 ** ((level - unit_level) / 10)).tolist()
+    return fields
+
+
+class Scenario(Settings):
+    """Every field is a keyword of ``gym.make`` and a key of a scenario file. The defaults are the paper's."""
+
+    num_users: Count = 6
+    num_antennas: Count = 4
+    num_slots: Count = 10
+    slot_duration: float = 0.1  # s
+    bandwidth: float = 2e6  # Hz, of each user unless it is shared
+    shared_bandwidth: bool = False  # split the bandwidth evenly among the users
+    noise_power: float = 1e-9  # W
+    harvest_efficiency: PerUser = 0.3
+    cycles_per_bit: PerUser = 1000.0
+    capacitance: PerUser = 1e-28
+    server_cycles_per_bit: float = 1000.0
+    server_capacitance: float = 1e-29
+
+    distance: PerUser = 4.0  # m
+    max_distance: float | None = None  # if set, users are spaced evenly from ``distance`` to this
+    reference_gain_db: float = Field(-32.0, ge=-300, le=100)  # power gain per antenna at 1 m
+    path_loss_exponent: float = Field(3.0, ge=0, le=10)
+    rician_factor: float = Field(0.0, ge=0)  # line-of-sight over scattered power; zero is Rayleigh
+    fading_correlation: Probability = 0.0  # of the scattered amplitude, from slot to slot
+
+    min_arrival_bits: PerUser = 1e5
+    max_arrival_bits: PerUser = 1e6
+    last_slot_arrivals: bool = True
+    burst_start_probability: float = Field(1.0, gt=0, le=1)  # that a silent user's tasks resume, per slot
+    burst_stop_probability: Probability = 0.0
+
+    channel_trace: ChannelTrace | None = None
+    arrival_trace: ArrivalTrace | None = None
+    test_fraction: float = Field(0.3, gt=0, lt=1)  # the end of each trace that is held out
+    split: Literal["train", "test"] = "train"  # the range of the traces that episodes come from
+    # (rng, slots, users, antennas) -> (downlink, uplink_gain) and (rng, slots, users) -> arrivals
+    channel_model: Callable[..., Any] | None = None
+    arrival_model: Callable[..., Any] | None = None
+
+    def __init__(self, **fields: Any) -> None:
+        super().__init__(**in_linear_units(fields))
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*cls.model_fields, *DECIBEL_FIELDS, *ENVIRONMENT_KEYWORDS]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.system()
+        self.process()
+        for kind in ("channel", "arrival"):
+            if getattr(self, f"{kind}_trace") and getattr(self, f"{kind}_model"):
+                raise InputError(f"give {kind}_trace or {kind}_model, not both")
+        return self
+
+    def replace(self, **fields: Any) -> "Scenario":
+        """A copy with some fields changed. A ``distance`` on its own also ends any even spacing."""
+        spacing = {"max_distance": None} if "distance" in fields else {}
+        return Scenario(**dict(self) | spacing | in_linear_units(fields))
+
+    def system(self) -> System:
+        constants = {name: getattr(self, name) for name in PER_USER + SCALARS}
+        constants["bandwidth"] /= self.num_users if self.shared_bandwidth else 1
+        return System(self.num_slots, self.num_users, self.num_antennas, **constants)
+
+    def path_gain(self) -> np.ndarray:
+        """The mean power gain per antenna: (users,)."""
+        distance = per_user("distance", self.distance, self.num_users)
+        if self.max_distance is not None:
+            if not isinstance(self.distance, float) or self.max_distance < self.distance:
+                raise InputError("max_distance needs a single distance that is no larger than it")
+            distance = np.linspace(self.distance, self.max_distance, self.num_users)
+        require("distance", distance, distance > 0, "positive")
+        gain = 10 ** (self.reference_gain_db / 10) * distance**-self.path_loss_exponent
+        require("the path gain from distance", gain, (gain > 1e-25) & (gain < 1e15), "between 1e-25 and 1e15")
+        return gain
+
+    def process(self) -> Process:
+        """The built-in model. Lines of sight reach a half-wavelength array from angles spread over ±60°."""
+        least = per_user("min_arrival_bits", self.min_arrival_bits, self.num_users)
+        most = per_user("max_arrival_bits", self.max_arrival_bits, self.num_users)
+        require("min_arrival_bits", least, least >= 0, "zero or positive")
+        require("max_arrival_bits", most, (most >= least) & (most < 1e18), "at least min_arrival_bits, and below 1e18")
+        scattered = self.path_gain() / (1 + self.rician_factor)
+        angle = np.radians(120 * (np.arange(self.num_users) + 0.5) / self.num_users - 60)
+        steering = np.exp(1j * np.pi * np.outer(np.sin(angle), np.arange(self.num_antennas)))
+        direct = np.sqrt(scattered * self.rician_factor)[:, None] * steering
+        switching = self.burst_start_probability, self.burst_stop_probability
+        return Process(direct, scattered, self.fading_correlation, least, most, *switching)
