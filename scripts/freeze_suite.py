@@ -1,4 +1,4 @@
-"""Freeze a version of the suite, with the floors in wpmec_oracles/floors.json.
+"""Freeze a version of the suite, with the floors in wpmec_oracles/floor/floors.json.
 
     python scripts/freeze_suite.py VERSION
 

@@ -15,6 +15,7 @@ from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.model.state import SlotState
 from wpmec_gym.model.system import System
 from wpmec_gym.scenarios.catalog import SCENARIOS, env_id, load_scenario
+from wpmec_gym.scenarios.inspection import inspect_data
 from wpmec_gym.scenarios.scenario import Scenario
 from wpmec_gym.scenarios.sources import draw_instance
 from wpmec_gym.scenarios.statistics import Statistics
@@ -37,6 +38,7 @@ __all__ = [
     "WpmecVectorEnv",
     "check_schedule",
     "draw_instance",
+    "inspect_data",
     "load_instance",
     "load_scenario",
     "load_schedule",

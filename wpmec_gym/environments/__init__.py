@@ -1,7 +1,7 @@
 """The Gymnasium environments, single and vector, with their spaces."""
 
 from wpmec_gym.environments.ids import env_keywords as env_keywords
-from wpmec_gym.environments.kernels.actions import TAME as TAME, balanced_local_bits as balanced_local_bits
+from wpmec_gym.environments.kernels.actions import TAME as TAME
 from wpmec_gym.environments.kernels.observations import (
     SHARED_FEATURES as SHARED_FEATURES,
     USER_FEATURES as USER_FEATURES,

@@ -10,6 +10,6 @@ from wpmec_gym.files.atomic import (
 from wpmec_gym.files.containers import ArrayFile as ArrayFile, write_arrays as write_arrays
 from wpmec_gym.files.documents import read_document as read_document
 from wpmec_gym.files.formats import listing as listing
-from wpmec_gym.files.storage import naming as naming
+from wpmec_gym.files.text import naming as naming
 from wpmec_gym.files.versions import check_version as check_version
 from wpmec_gym.files.workspace import LOCK as LOCK, command_line as command_line, locked as locked

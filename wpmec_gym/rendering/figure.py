@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from wpmec_gym.rendering.history import History
+from wpmec_gym.rendering.histories import History
 
 _MAPS = (
     ("queue", "Queue", "bit", "Purples"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
-from wpmec_gym.rendering.history import History, history
+from wpmec_gym.rendering.histories import History, history
 
 
 def _as_text(episode: History, played: int, title: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from wpmec_gym import InputError, System
-from wpmec_gym.environments import balanced_local_bits
+from wpmec_gym.numerics import balanced_local_bits
 from wpmec_oracles.solvers.kernels import layout
 from wpmec_oracles.solvers.kernels.certificate import Answer
 from wpmec_oracles.solvers.kernels.layout import Problem

@@ -4,7 +4,7 @@ from matplotlib import pyplot
 
 from support import changed, near, reference, rollout
 from wpmec_gym import WpmecEnv
-from wpmec_gym.rendering.history import history
+from wpmec_gym.rendering.histories import history
 
 
 def test_record_video_writes_a_film(tmp_path):
