@@ -27,7 +27,7 @@ Wrappers = Annotated[
 ]
 
 
-def _parse_fields(pairs: list[str] | None) -> dict[str, Any]:
+def parse_fields(pairs: list[str] | None) -> dict[str, Any]:
     from wpmec_gym import Scenario
     from wpmec_gym.checks import check_choice
 
@@ -102,7 +102,7 @@ def evaluate(
     import wpmec_agents
     import wpmec_oracles
 
-    fields = _parse_fields(field)
+    fields = parse_fields(field)
     score = partial(wpmec_oracles.evaluate, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
     with shared.clean_stdout():
         player, subject = _load(agent, scenario, instance, overrides, fields)
@@ -217,7 +217,7 @@ def render(
     shared.check_output(out, (".png", ".gif"))
     from wpmec_bench.pictures import render_episode
 
-    scenario, fields = scenario or (None if instance else "paper"), _parse_fields(field)
+    scenario, fields = scenario or (None if instance else "paper"), parse_fields(field)
     with shared.clean_stdout():
         player, _ = _load(agent, scenario, instance, overrides, fields)
         choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields

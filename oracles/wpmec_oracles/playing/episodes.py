@@ -19,7 +19,7 @@ def make_env(agent: Any, scenario: Any = None, instance: Instance | None = None)
     return find_setup(agent, scenario if instance is None else instance, wrappers=()).env()
 
 
-def _decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
+def decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
     if isinstance(agent, Controller):
         return lambda observation: agent.act(env.state)
     if not hasattr(agent, "predict"):
@@ -42,7 +42,7 @@ def play(agent: Any, env: WpmecEnv, instance: Instance, rng: np.random.Generator
     meter = Meter(env, instance)
     outer, observe = stack.wrap(meter), stack.observer()
     observation, _ = outer.reset(seed=int(rng.integers(2**63)) if stack.wrappers else None)
-    decide, started = _decider(agent, env, 1), time.perf_counter()
+    decide, started = decider(agent, env, 1), time.perf_counter()
     if hasattr(agent, "begin"):
         agent.begin(env.statistics, rng)
     seconds, terminated, truncated = time.perf_counter() - started, False, False
@@ -59,7 +59,7 @@ def play_batch(
 ) -> list[Episode]:
     """``play`` for an agent that decides for all the episodes at once, and is told once of their start."""
     observations, _ = envs.reset(seed=0, options={"instances": instances})
-    decide, observe = _decider(agent, envs, len(instances)), stack.observer()
+    decide, observe = decider(agent, envs, len(instances)), stack.observer()
     if hasattr(agent, "begin"):
         agent.begin(envs.statistics, rng)
     totals = np.zeros((len(PARTS), len(instances)))

@@ -78,7 +78,7 @@ def mismatch(theirs: Spaces, ours: Spaces, env: WpmecEnv) -> str | None:
     return None
 
 
-def _looks_raw(observations: np.ndarray) -> bool:
+def looks_raw(observations: np.ndarray) -> bool:
     """Whether some entry is 2 over a whole number in every row, as a default observation's slots left are."""
     values = np.atleast_2d(observations).astype(np.float32)
     left = np.round(2 / np.clip(values.astype(float), 2 / MAX_SLOTS, 2))
@@ -89,7 +89,7 @@ def check_unnormalised(model: Any, env: WpmecEnv) -> None:
     """For a loaded SB3 model, whose spaces do not show ``VecNormalize``. Its file keeps its last observation."""
     last, advice = getattr(model, "_last_obs", None), "pass VecNormalize.load(path, envs) as wrappers="
     if isinstance(last, np.ndarray) and isinstance(env.observation_space, spaces.Box):
-        if not _looks_raw(last):
+        if not looks_raw(last):
             raise InputError(f"the model was trained on normalised observations, and lacks their statistics: {advice}")
     elif hasattr(model, "rollout_buffer") and getattr(model, "_last_original_obs", None) is not None:
         message = f"the model was trained under VecNormalize: if that normalised its observations, {advice}"

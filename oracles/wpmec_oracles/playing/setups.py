@@ -56,7 +56,7 @@ def _check_kind(agent: Any) -> None:
         raise InputError(f"an agent is a function, has predict(), or is a Controller; got {type(agent).__name__}")
 
 
-def _takes_batches(agent: Any) -> bool:
+def takes_batches(agent: Any) -> bool:
     """As the agent declares. Stable-Baselines3's own ``predict`` does, but one that overrides it may not."""
     module = getattr(getattr(agent, "predict", None), "__module__", None) or ""
     declared = getattr(agent, "batched", module.startswith(("stable_baselines3.", "sb3_contrib.")))
@@ -171,7 +171,7 @@ def find_setup(
         keywords |= {"scenario": trained if fits else None, "instance": subject}
     else:
         keywords["scenario"] = subject
-    batched, versions = _takes_batches(agent) and not stack.wrappers, _versions(agent, stack, version, id_version)
+    batched, versions = takes_batches(agent) and not stack.wrappers, _versions(agent, stack, version, id_version)
     if not (stack.inner or "observation" in spaces_of(agent)):  # Nothing could tell the versions apart.
         versions = versions[:1]
     setup = _fitting(
