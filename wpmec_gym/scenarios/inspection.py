@@ -108,8 +108,8 @@ def _guess_kind(content: Content, options: dict[str, Any]) -> str:
         if options.keys() & (own.model_fields.keys() - other.model_fields.keys()):
             return kind
     if content.format not in ARRAY_FORMATS:
-        with content.open() as file:
-            return "schedule" if b"local_bits" in file.read(4096).replace(b"\0", b"") else "arrivals"
+        with content.open() as raw:
+            return "schedule" if b"local_bits" in raw.read(4096).replace(b"\0", b"") else "arrivals"
     file, variable = ArrayFile(content), options.get("variable")
     names = {name.rpartition(".")[2] for name in file.arrays if variable is None or name.startswith(f"{variable}.")}
     for kind, record in (("instance", Instance), ("schedule", Schedule)):

@@ -32,7 +32,7 @@ def _step_between_gaps(steps: np.ndarray, row_duration: float | None) -> float:
 
 def row_bins(table: Table, column: int, trace: Trace) -> np.ndarray | None:
     """Each row's bin if some bins have no row and count as zero, and None if the rows follow each other."""
-    options = trace if isinstance(trace, ArrivalTrace) else ArrivalTrace(path=trace.path)
+    options = trace if isinstance(trace, ArrivalTrace) else ArrivalTrace.model_construct(path=trace.path)
     commas = is_numeric(table, column) and any("," in cell for cell in table.cells(column))
     steps = np.diff(read_times(table, column, options, trace.decimal or ("," if commas else ".")))
     if not len(steps):

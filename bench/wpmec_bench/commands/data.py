@@ -75,10 +75,10 @@ def inspect(
     found = inspect_data(subject, kind, **options)
     if out:
         found.plot(out)
-    data, rows = found.summary() | {"plot": out}, []
+    data, rows = found.summary(), []
     for index, reading in enumerate(data["readings"]):
         rows += [("", "")] * bool(index) + list(_rows(reading, with_origin=not index or found.kind == "scenario"))
     notes = [f"Error: {problem}" for problem in found.problems] + [f"Wrote {out}"] * bool(out)
-    show(as_json, data, f"{subject}, read as {found.kind}", rows, note="\n".join(notes))
+    show(as_json, data | {"plot": out}, f"{subject}, read as {found.kind}", rows, note="\n".join(notes))
     if found.problems:
         raise typer.Exit(1)
