@@ -87,7 +87,7 @@ def _counts_from(base: int, cells: list[str]) -> bool:
     return bool(cells) and cells == [str(base + index) for index in range(len(cells))]
 
 
-def _is_mixed_header(cells: list[str], below: list[Row]) -> bool | None:
+def _is_mixed_header(cells: list[str], below: list[Row], of_slots: bool) -> bool | None:
     """Whether words beside numbers or dates are a header, as "slot,1,2,3" is. None if that is open."""
     words = [j for j, cell in enumerate(cells) if not is_value(cell) and cell.casefold() not in MISSING]
     values = [j for j, cell in enumerate(cells) if is_value(cell)]
@@ -103,22 +103,24 @@ def _is_mixed_header(cells: list[str], below: list[Row]) -> bool | None:
         return True if counted or any(_is_label(cells[j]) for j in over_values) else None
     if not words or not numeric:
         return False
+    if len({row[words[0]].strip().rstrip("0123456789") for row in (cells, *below)}) == 1:  # slot1, slot2, slot3
+        return False
     steps = [float(b.replace(",", ".")) - float(a.replace(",", ".")) for a, b in pairwise(names)]
     even = len(steps) > 1 and min(steps) > 0 and max(steps) < 1.001 * min(steps)
     rising = len(steps) > 1 and min(steps) > 0
     if (counted and len(names) > 5) or ((rising or counted) and OWNER.fullmatch(plain(cells[words[0]]))):
         return True
-    return None if even and (counted or len(names) > 3) else False
+    return None if even and (counted or (of_slots and len(names) > 3)) else False
 
 
-def is_number_header(rows: list[Row], line: int, header: bool | None) -> bool:
-    """Whether the first of ``rows`` names columns by number or by date, as pandas does."""
+def is_number_header(rows: list[Row], line: int, header: bool | None, of_slots: bool) -> bool:
+    """Whether the first of ``rows`` names columns by number or by date. ``of_slots`` says that columns are slots."""
     if header is not None:
         return header
     cells, below = [cell.strip() for cell in rows[0]], [cell.strip() for row in rows[1:] for cell in row]
     if cells[0] == "" and (_counts_from(0, cells[1:]) or (_counts_from(1, cells[1:]) and len(cells) > 2)):
         return True
-    if mixed := _is_mixed_header(cells, [row for row in rows[1:] if len(row) == len(cells)]):
+    if mixed := _is_mixed_header(cells, [row for row in rows[1:] if len(row) == len(cells)], of_slots):
         return True
     unlike_the_rest = bool(below) and all(len(cell) > 3 or cell == "0" for cell in below)
     if len(cells) > 1:

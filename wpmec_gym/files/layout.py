@@ -21,6 +21,7 @@ class Layout:
     encoding: str | None = None
     header: bool | None = None
     skip_rows: int | None = None
+    row_per_user: bool | None = None
     keep_empty: bool = False  # whether a row of empty cells is a row, and not a blank line
     sheet: str | None = None  # of a workbook
     variable: str | None = None  # of a file of arrays
@@ -87,7 +88,8 @@ def find_table(
         top, start = find_header(rows, tail, width, wanted, delimiter == " ")
         if layout.header is False and top is not None and len(rows[top]) == width > 1:
             start, top = top, None
-        if top is None and start < len(rows) and is_number_header(rows[start:][:SAMPLE], lines[start], layout.header):
+        below = rows[start:][:SAMPLE] if top is None else []
+        if below and is_number_header(below, lines[start], layout.header, bool(layout.row_per_user)):
             top, start = start, start + 1
     names, units = rows[top] if top is not None else comment if comment and len(comment) == width else None, None
     if top is not None and start < len(rows) and len(rows[start]) == width and is_units(rows[start], rows[top]):

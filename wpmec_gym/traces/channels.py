@@ -14,7 +14,8 @@ from wpmec_gym.files.containers import ArrayFile
 from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
 from wpmec_gym.files.numbers import decimal_mark, parse_numbers, refuse, refuse_words
 from wpmec_gym.files.text import naming
-from wpmec_gym.traces.labels import choose_cells, refuse_times
+from wpmec_gym.traces.labels import choose_cells
+from wpmec_gym.traces.lookalikes import check_users
 from wpmec_gym.traces.options import ChannelTrace
 from wpmec_gym.traces.reading import Origin, open_table, origin_of, warn_of_skips
 
@@ -82,7 +83,8 @@ def _read_arrays(trace: ChannelTrace) -> tuple[list[tuple[str, np.ndarray]], Ori
     with naming(trace.path):
         matrix = arrays[down].ndim == 2 and arrays[down].dtype.kind in "iuf" and min(arrays[down].shape) > 1
         if matrix and trace.index_column is None and not (trace.axes or trace.select):
-            refuse_times(ArrayTable(columns=arrays[down].T, width=arrays[down].shape[1]), range(arrays[down].shape[1]))
+            width = arrays[down].shape[1]
+            check_users(ArrayTable(columns=arrays[down].T, width=width), range(width), trace)
         links = [(down, _arrange(down, arrays[down], trace))]
         for up in names[1:]:
             # An uplink of power gains beside a downlink of vectors has no antenna axes.

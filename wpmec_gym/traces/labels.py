@@ -1,4 +1,4 @@
-"""Telling a table's users from the columns that only label its rows. A column of times never becomes a user."""
+"""Telling a table's users from the columns that only label its rows."""
 
 import re
 from collections.abc import Sequence
@@ -11,78 +11,8 @@ from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import MISSING, ArrayTable, Table, plain
 from wpmec_gym.files.headers import CLOCK, INDEX, OWNER
 from wpmec_gym.files.rows import is_value
-from wpmec_gym.traces.options import ArrivalTrace, Trace
-
-_SAMPLE = 2**14  # cells that show whether a column rises
-_UNITS = r"(?: (?:in )?(?:[mnuµ]?s|m?secs?|seconds|min|minutes|h|utc))?"
-_TIME_NAME = re.compile(rf"(?:.* )?(?<!real )(?:time|timestamp|date|datetime|(?<= )at|(?<= )ts){_UNITS}")
-_TIME_HINT = re.compile(r"(?:.* )?(?:time\w*|ts|when|start|arrival|zeit|sec|second|minute|hour|day)s?(?: .*)?")
-_TOTAL = re.compile(r"(?:grand)?total|sum")
-
-
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
-def _samples(table: Table, columns: Sequence[int]) -> np.ndarray:
-    """The first rows of some columns, with NaN for all but plain numbers."""
-    rows = min(max(_SAMPLE // len(columns), 16), 1000)
-    cells = islice((cell for batch in table.batches(columns) for cell in batch), rows * len(columns))
-    return np.nan_to_num(np.fromiter(map(_number, cells), float), nan=np.nan, posinf=np.nan, neginf=np.nan).reshape(
-        -1, len(columns)
-    )
-
-
-def _counts_evenly(values: np.ndarray) -> bool:
-    """Whether values rise in even steps, from zero, from one, from an epoch time or for many rows."""
-    steps = np.diff(values)
-    even = len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-    return bool(even and (values[0] == 0 or values[0] == 1 == steps[0] or values[0] > 6e8 or len(steps) > 6))
-
-
-def _are_epoch_times(values: np.ndarray) -> bool:
-    close = 0 < np.ptp(values) < 0.01 * values[0]
-    return bool(close and any(1e9 < values[0] / scale < 2.2e9 for scale in (1, 1e3, 1e6, 1e9)))
-
-
-def refuse_times(table: Table, columns: Sequence[int], arrivals: bool = False) -> None:
-    """Raise at a column that its name or its values show to be times, rather than take it for a user's."""
-    samples, names = _samples(table, columns), [table.names[j] if table.names else "" for j in columns]
-    steps, whole = np.diff(samples, axis=0), (samples % 1 == 0).all(axis=0)
-    rises = np.where((steps >= 0).all(axis=0), (steps > 0).sum(axis=0), 0)
-    stems = [plain(name).rstrip("0123456789") for name in names]
-    if not arrivals:  # A moving user's gain may only rise too, but it is tiny, or negative in decibels.
-        rises[(samples[0] < 0) | (samples[-1] < 0.1) | (len(columns) > 1 and (samples == samples[:, :1]).all())] = 0
-    remedy = "name an event log's time column with time, or " * arrivals + "set index_column or columns"
-    for at, (column, words) in enumerate(zip(columns, map(_words, names), strict=True)):
-        if len(columns) > 1 and table.names and stems[at] == stems[at - 1 if at else 1]:
-            continue  # One of u1, u2, u3.
-        if not at and len(columns) > 1 and rises[0] and _counts_evenly(samples[:, 0]):
-            problem = "rises in even steps"
-        elif (
-            _TIME_NAME.fullmatch(words)
-            or (rises[at] and _TIME_HINT.fullmatch(words))
-            or (CLOCK.fullmatch(stems[at]) and rises[at])
-        ):
-            problem = "is named as times"
-        elif _are_epoch_times(samples[:, at]):
-            problem = "looks like epoch times"
-        elif len(columns) == 1:
-            if rises[0] < 8 or whole[0] or _counts_evenly(samples[:, 0]):
-                continue
-            problem = "only rises"
-        elif (rises[at] > 6 and not rises.all()) or (rises[at] > 1 and not at and not whole[0] and whole[1:].all()):
-            problem = "only rises"
-        else:
-            continue
-        raise table.error(0, column, f"starts a column that {problem}, so it may be no user's: {remedy}")
+from wpmec_gym.traces.lookalikes import TOTAL, check_users, first_rows, is_named_clock
+from wpmec_gym.traces.options import Trace
 
 
 def _is_text(table: Table, column: int) -> bool:
@@ -118,9 +48,9 @@ def _refuse_rows_of_users(table: Table) -> None:
         raise table.error(
             0, 0, f"starts a column of names: {remedy} index_column=true or columns; an event log needs time"
         )
-    if table.width > max(MAX_USERS, table.height) or (
-        isinstance(table, ArrayTable) and table.height == 1 < table.width
-    ):
+    named = table.names and not numbered and not CLOCK.fullmatch(plain(table.names[-1]).rstrip("0123456789"))
+    one_row = isinstance(table, ArrayTable) and table.height == 1 < table.width
+    if one_row or (table.width > max(MAX_USERS, table.height) and not named):
         raise InputError(f"the table has {table.height:,} row(s) and {table.width:,} columns: {remedy} to false")
 
 
@@ -130,9 +60,8 @@ def _user_columns(table: Table, trace: Trace) -> tuple[list[int], np.ndarray | N
         _refuse_rows_of_users(table)
     names = table.names if table.names and table.width > 1 else []
     clocks = [j for j, name in enumerate(names) if CLOCK.fullmatch(plain(name))]
-    if not clocks and trace.columns is None:  # A name such as arrival_time is a clock's if its values agree.
-        hinted = [j for j, name in enumerate(names) if _TIME_NAME.fullmatch(_words(name))]
-        clocks = [j for j in hinted if not (np.diff(_samples(table, [j])[:, 0]) <= 0).any()][:1]
+    if not clocks and trace.columns is None:
+        clocks = [j for j in range(len(names)) if is_named_clock(table, j)][:1]
     labels = [
         j for j, name in enumerate(names) if j in clocks or INDEX.fullmatch(plain(name)) or not (j or plain(name))
     ]
@@ -155,9 +84,7 @@ def _user_columns(table: Table, trace: Trace) -> tuple[list[int], np.ndarray | N
         found = _bins(table, column, trace)
         bins = bins if found is None else found
     if trace.columns is None and columns:
-        refuse_times(table, columns, isinstance(trace, ArrivalTrace))
-        for column in (j for j in columns if len(columns) > 2 and _TOTAL.fullmatch(plain(str(table.name(j))))):
-            raise table.error(0, column, "starts a column of totals, so it may be no user's: set columns")
+        check_users(table, columns, trace)
     return columns, bins
 
 
@@ -187,12 +114,12 @@ def _slot_columns(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndar
     first = 0 if trace.index_column is False else first
     columns = [table.find("columns", column) for column in trace.columns or range(first, table.width)]
     if not first and trace.index_column is None and trace.columns is None and table.height > 1:
-        start = _samples(table, [0])[:, 0]
+        start = first_rows(table, [0])[:, 0]
         if start[0] in (0, 1) and (np.diff(start) == 1).all() and not table.names:
             raise table.error(0, 0, "starts a column that may number the users: set index_column to true or false")
     table = _pick_rows(table, list(range(first)), trace.rows or ())
     for row, cell in enumerate(table.cells(0) if first and trace.rows is None else ()):
-        if _TOTAL.fullmatch(plain(cell)) or CLOCK.fullmatch(plain(cell)):
+        if TOTAL.fullmatch(plain(cell)) or CLOCK.fullmatch(plain(cell)):
             raise table.error(row, 0, "names a row that may be no user's: set rows")
     if not (table.names and columns and trace.columns is None and all(is_value(table.names[j]) for j in columns)):
         return table, columns, None

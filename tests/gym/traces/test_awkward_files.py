@@ -15,7 +15,6 @@ SLOTS = [[500, 700], [600, 800], [300, 200]]
 NUMBERED = [[500, 700, 900], [600, 800, 100], [300, 200, 400]]
 BY_USER = [[5, 1], [0, 1], [7, 0], [2, 9]]
 ROWS, ZERO = {"row_per_user": True}, {"missing": "zero"}
-RISING = "".join(f"{size},{time}\n" for size, time in zip([5, 3, 8] * 3, [3, 4, 9, 11, 20, 21, 25, 40, 42]))  # noqa: B905
 
 
 @pytest.fixture
@@ -36,6 +35,7 @@ def file(tmp_path):
         ("time,101,205\n0,500,700\n1,600,800\n2,300,200\n", {}, SLOTS),
         ("Zeit,0,1\n0,500,700\n1,600,800\n2,300,200\n", {"index_column": True}, SLOTS),
         ("a,startTime,b\n500,0,700\n600,5,800\n300,10,200\n", {}, SLOTS),
+        ("mon,100,200,300,400\ntue,5,6,1,2\n", {"index_column": True}, [[100, 200, 300, 400], [5, 6, 1, 2]]),
         ("real_time,best_effort\n500,700\n600,800\n300,200\n", {}, SLOTS),
         ("a,b,Remarks\n500,700,fine\n600,800,\n300,200,seen twice\n", {}, SLOTS),
         ("```csv\na,b\n５００．０,700\n600,800\n300,200\n```\n", {}, SLOTS),
@@ -78,7 +78,7 @@ def test_arrivals_have_their_right_value(file, source, options, expected):
         ("02_time_as_user.csv", {}, "time column with time"),
         ("size,created_at\n5,9.1\n3,2.5\n7,4.0\n", {}, "'created_at'.*time column with time"),
         ("0.13,500\n0.92,700\n1.4,600\n", {}, "column 0.*time column with time"),
-        (RISING, {}, "column 1.*time column with time"),
+        ("site,60,120,180,240\nab,5,0,7,2\ncd,1,1,0,9\n", ROWS, "set header"),
         ("5,1700000400\n3,1700000100\n", {}, "epoch times"),
         ("timestamp\n3\n4\n9\n", {}, "time column with time"),
         ("a,b,Total\n1,2,3\n7,1,8\n", {}, "totals.*columns"),
