@@ -9,12 +9,28 @@ from wpmec_oracles.solvers.problem import empty_answer, to_solution
 from wpmec_oracles.solvers.solution import Solution, SolverError, uncertified
 
 MAX_BYTES = 4 * 2**30
-# The first try, then two more cautious ones: the goal's multiple, and the rest of the kernel's tuning.
-_ATTEMPTS = [
-    (1, 200, 0.99, 2.0, 1e-4, 1.0, True, 2),
-    (10, 500, 0.9, 1.0, 0.1, 0.0, False, 4),
-    (50, 1500, 0.7, 0.5, 0.4, 0.0, False, 6),
-]
+_BOLD = Tuning(
+    goal=1.0,
+    negligible=0.0,
+    max_iterations=200,
+    reach=0.99,
+    max_exponent_rise=2.0,
+    least_centring=1e-4,
+    correction=1.0,
+    bold=True,
+    refinements=2,
+)
+_CAUTIOUS = _BOLD._replace(correction=0.0, bold=False)
+# The first try, then two more cautious ones. Here ``goal`` is a multiple of the goal that the caller asks for.
+_ATTEMPTS = (
+    _BOLD,
+    _CAUTIOUS._replace(
+        goal=10.0, max_iterations=500, reach=0.9, max_exponent_rise=1.0, least_centring=0.1, refinements=4
+    ),
+    _CAUTIOUS._replace(
+        goal=50.0, max_iterations=1500, reach=0.7, max_exponent_rise=0.5, least_centring=0.4, refinements=6
+    ),
+)
 
 
 def working_bytes(nodes: int, users: int, antennas: int) -> int:
@@ -48,9 +64,10 @@ def solve_fast(system: System, problem: Problem, tolerance: float, margin: float
         negligible = 1e-6 * float(worth.sum())
     best = None
     _keep_heap(problem)
-    for retries, (slack, *attempt) in enumerate(_ATTEMPTS):
+    for retries, attempt in enumerate(_ATTEMPTS):
         answer = empty_answer(problem)
-        tuning = Tuning(min(slack * max(margin * tolerance, 1e-11), tolerance), negligible, *attempt)  # type: ignore[arg-type]
+        goal = min(attempt.goal * max(margin * tolerance, 1e-11), tolerance)
+        tuning = attempt._replace(goal=goal, negligible=negligible)
         energy, bound, iterations = loop.solve(problem, tuning, answer, np.empty_like(answer.covariance[0]))
         if energy == np.inf and not iterations:
             raise SolverError("the energy overflows: this much work would take over 1e100 J under this scheme")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, new_cones, real_lanes
+from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, new_cones, real_lanes
 
 # A node's scalar variables: a block of users for each of these, then the server's two, counted from the end.
 LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
@@ -67,6 +67,17 @@ class Beams(NamedTuple):
     weight: Lanes  # (blocks,): probabilities, zero in the padding
 
 
+class Sweep(NamedTuple):
+    """Matrices over the state, with each row cut into lanes. The floats view the same memory."""
+
+    compliance: Lanes  # (nodes, states, parts): the inverse curvature of the cost-to-go after a node
+    response: Lanes  # (nodes, states, parts): d prices / d state before the users' work
+    vectors: Lanes  # (nodes, 5, parts)
+    compliance_floats: np.ndarray
+    response_floats: np.ndarray
+    vector_floats: np.ndarray
+
+
 class Tuning(NamedTuple):
     goal: float  # stop at this relative distance between the energy and its bound
     negligible: float  # joules to add to the energy in that comparison
@@ -77,6 +88,21 @@ class Tuning(NamedTuple):
     correction: float  # the weight of Mehrotra's second-order term
     bold: bool  # aim far even where the predictor is blocked: quicker, but about 1 setting in 500 stalls
     refinements: int  # of the Newton step, once the gap is small
+
+
+class Workspace(NamedTuple):
+    """All that one solve works on."""
+
+    problem: Problem
+    shape: Shape
+    tuning: Tuning
+    point: Point
+    beams: Beams  # the rest of the point
+    model: Model  # at the point
+    sweep: Sweep  # the model's Newton system, factored
+    step: Point
+    trial: Point  # where a step would lead, and scratch space until then
+    trial_model: Model
 
 
 @allocating
@@ -100,3 +126,21 @@ def new_beams(nodes: int, users: int, antennas: int) -> Beams:
     blocks = (nodes + WIDTH - 1) // WIDTH
     harvest, schur = real_lanes(blocks, 3, users), real_lanes(blocks, users, users)
     return Beams(new_cones(blocks, users, antennas), harvest, schur, real_lanes(1, 1, blocks)[0, 0])
+
+
+@allocating
+def new_sweep(nodes: int, users: int) -> Sweep:
+    states = 2 * users + 1
+    parts = (states + WIDTH - 1) // WIDTH
+    a, b, v = real_lanes(nodes, states, parts), real_lanes(nodes, states, parts), real_lanes(nodes, 5, parts)
+    square = (nodes, states, parts * WIDTH)
+    return Sweep(a, b, v, as_floats(a, square), as_floats(b, square), as_floats(v, (nodes, 5, parts * WIDTH)))
+
+
+@allocating
+def new_workspace(problem: Problem, shape: Shape, tuning: Tuning) -> Workspace:
+    nodes, users, antennas = problem.channel.shape
+    point, step, trial = new_point(nodes, users), new_point(nodes, users), new_point(nodes, users)
+    model, trial_model = new_model(nodes, users), new_model(nodes, users)
+    beams, sweep = new_beams(nodes, users, antennas), new_sweep(nodes, users)
+    return Workspace(problem, shape, tuning, point, beams, model, sweep, step, trial, trial_model)

@@ -6,23 +6,10 @@ Nodes couple only through the state that they hand on: batteries, queues and the
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from wpmec_gym.numerics import (
-    WIDTH,
-    Lanes,
-    allocating,
-    as_floats,
-    fill,
-    get_lane,
-    if_positive,
-    inlined,
-    kernel,
-    real_lanes,
-    with_lane,
-)
+from wpmec_gym.numerics import WIDTH, Lanes, fill, get_lane, if_positive, inlined, kernel, with_lane
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
@@ -36,6 +23,7 @@ from wpmec_oracles.solvers.kernels.layout import (
     Point,
     Problem,
     Shape,
+    Sweep,
 )
 
 # A node's vectors: the cost-to-go's gradient at no change of state, the prices' step at no change of state,
@@ -44,26 +32,6 @@ _AHEAD, _OFFSET, _HANDED, _IN, _OUT = range(5)
 # Added to each diagonal, relative to it. Where the server's energy dominates, the problem is nearly a
 # degenerate linear program, and undamped pivots drown in rounding. Refinement removes the bias.
 _DAMPING = 1e-12
-
-
-class Sweep(NamedTuple):
-    """Matrices over the state, with each row cut into lanes. The floats view the same memory."""
-
-    compliance: Lanes  # (nodes, states, parts): the inverse curvature of the cost-to-go after a node
-    response: Lanes  # (nodes, states, parts): d prices / d state before the users' work
-    vectors: Lanes  # (nodes, 5, parts)
-    compliance_floats: np.ndarray
-    response_floats: np.ndarray
-    vector_floats: np.ndarray
-
-
-@allocating
-def new_sweep(nodes: int, users: int) -> Sweep:
-    states = 2 * users + 1
-    parts = (states + WIDTH - 1) // WIDTH
-    a, b, v = real_lanes(nodes, states, parts), real_lanes(nodes, states, parts), real_lanes(nodes, 5, parts)
-    square = (nodes, states, parts * WIDTH)
-    return Sweep(a, b, v, as_floats(a, square), as_floats(b, square), as_floats(v, (nodes, 5, parts * WIDTH)))
 
 
 @kernel

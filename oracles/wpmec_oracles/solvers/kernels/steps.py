@@ -16,9 +16,9 @@ from wpmec_oracles.solvers.kernels.layout import (
     Point,
     Problem,
     Shape,
+    Workspace,
 )
 from wpmec_oracles.solvers.kernels.residuals import expect, lane_sum
-from wpmec_oracles.solvers.kernels.riccati import Sweep
 from wpmec_oracles.solvers.kernels.start import incoming_backlog
 
 
@@ -94,23 +94,15 @@ def _subtract(problem: Problem, shape: Shape, model: Model, beams: Beams, step: 
 
 
 @kernel
-def find_step(
-    problem: Problem,
-    shape: Shape,
-    model: Model,
-    beams: Beams,
-    sweep: Sweep,
-    step: Point,
-    extra: Point,
-    refinements: int,
-) -> None:
-    """Solve the Newton system, then again for what rounding left of it. ``extra`` is scratch space.
+def find_step(work: Workspace, refinements: int) -> None:
+    """Solve the Newton system, then again for what rounding left of it.
 
     Near the optimum the harvest answers to the prices like one over the gap, which magnifies their errors.
     """
+    problem, shape, model, sweep, step, extra = work.problem, work.shape, work.model, work.sweep, work.step, work.trial
     riccati.solve(problem, shape, model, sweep, step)
     for done in range(refinements):
-        _subtract(problem, shape, model, beams, extra if done else step)
+        _subtract(problem, shape, model, work.beams, extra if done else step)
         riccati.solve(problem, shape, model, sweep, extra)
         _move(step.primal, extra.primal, 1.0, step.primal)
         _move(step.price, extra.price, 1.0, step.price)
