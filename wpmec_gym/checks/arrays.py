@@ -35,8 +35,8 @@ def require(field: str, values: np.ndarray, holds: np.ndarray, rule: str) -> Non
         raise InputError(f"{field}{where} is {values[index]}: it must be {rule}")
 
 
-def finite_array(field: str, value: Any, dtype: type = float) -> np.ndarray:
-    """A read-only C-ordered copy of ``value``, which must hold finite numbers."""
+def finite_array(field: str, value: Any, dtype: type = float, or_infinite: bool = False) -> np.ndarray:
+    """A read-only C-ordered copy of ``value``, which must hold finite numbers, or any but NaN if ``or_infinite``."""
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -47,7 +47,10 @@ def finite_array(field: str, value: Any, dtype: type = float) -> np.ndarray:
         require(field, raw, raw.imag == 0, "real")
         raw = raw.real
     array: np.ndarray = np.array(raw, dtype=dtype, order="C")
-    require(field, array, np.isfinite(array), "finite")
+    if or_infinite:
+        require(field, array, ~np.isnan(array), "a number")
+    else:
+        require(field, array, np.isfinite(array), "finite")
     array.setflags(write=False)
     return array
 
@@ -59,15 +62,15 @@ def shaped_array(field: str, value: Any, shape: tuple[int, ...], axes: str, dtyp
     return array
 
 
-def per_user(field: str, value: Any, users: int) -> np.ndarray:
-    array = finite_array(field, value)
+def per_user(field: str, value: Any, users: int, or_infinite: bool = False) -> np.ndarray:
+    array = finite_array(field, value, float, or_infinite)
     if array.ndim and array.shape != (users,):
         raise InputError(f"{field} has shape {array.shape}, but must be one number or one for each of {users} users")
-    return finite_array(field, np.broadcast_to(array, (users,)))
+    return finite_array(field, np.broadcast_to(array, (users,)), float, or_infinite)
 
 
-def scalar(field: str, value: Any) -> float:
-    array = finite_array(field, value)
+def scalar(field: str, value: Any, or_infinite: bool = False) -> float:
+    array = finite_array(field, value, float, or_infinite)
     if array.size != 1:
         raise InputError(f"{field} has shape {array.shape}, but must be one number")
     return float(array.item())
@@ -77,10 +80,12 @@ class ArrayRecord:
     """Value equality for a dataclass that holds arrays."""
 
     def fields(self) -> dict[str, Any]:
-        """The fields by name, which are also the keys in a file."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        """The fields that are set, by name. These are also the keys in a file."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {name: value for name, value in values.items() if value is not None}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return all(np.array_equal(value, getattr(other, name)) for name, value in self.fields().items())
+        ours, theirs = self.fields(), other.fields()
+        return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)

@@ -46,8 +46,9 @@ def _locate(file: ArrayFile, keys: list[str], optional: list[str], variable: str
 
 
 def _read_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, np.ndarray]:
-    keys = [field.name for field in dataclasses.fields(kind)]
-    places = _locate(file, keys, ["format_version"], variable)
+    keys = [field.name for field in dataclasses.fields(kind) if field.default is not None]
+    optional = [field.name for field in dataclasses.fields(kind) if field.default is None]
+    places = _locate(file, keys, [*optional, "format_version"], variable)
     if place := places.pop("format_version", None):
         version = file.load(place)[place]
         with naming(file.path):

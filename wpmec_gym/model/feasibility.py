@@ -1,16 +1,20 @@
-"""Checking a schedule against every constraint of problem (10)."""
+"""Checking a schedule against every constraint of problem (10), and against the hardware limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.model.trajectory import Trajectory, follow_schedule, server_arrivals, waiting_limits
 
 # An idle user or slot holds only a solver's noise, so no scale falls below this share of the largest of its kind.
 _NOISE_FLOOR = 1e-3
+# A constraint's name, its unit, by how much it is broken, and the size to compare that with.
+_Excess = tuple[str, str, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,21 @@ class Violation:
 
 @dataclass(frozen=True)
 class ScheduleCheck:
-    """A schedule's objective (10a), in joules, and the constraints that it breaks."""
+    """A schedule's energy (10a) and cost, in joules, and the constraints that it breaks."""
 
     beam_energy: float
     server_energy: float
     violations: tuple[Violation, ...]
+    dropped_bits: float = 0.0  # by the users and the server
+    drop_cost: float = 0.0  # joules for each
 
     @property
     def energy(self) -> float:
         return self.beam_energy + self.server_energy
+
+    @property
+    def cost(self) -> float:
+        return self.energy + self.drop_cost * self.dropped_bits
 
     @property
     def feasible(self) -> bool:
@@ -46,57 +56,92 @@ class ScheduleCheck:
 
 
 def check_schedule(instance: Instance, schedule: Schedule, tolerance: float = 1e-6) -> ScheduleCheck:
-    """Check (1), (2), (6), (7), (9), (10c) and (10d), and compute the energy.
+    """Check (1), (2), (6), (7), (9), (10c), (10d) and the hardware limits, and compute the cost.
 
     ``tolerance`` is relative: to the user's total arrivals for bits, to the energy harvested so far for (9),
-    and to the slot's largest entry for the covariance.
+    to the slot's largest entry for the covariance, and to a cap for that cap.
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be at least 0 and below 1, got {tolerance}")
-    sizes = (*schedule.local_bits.shape, schedule.covariance.shape[-1])
-    if sizes != instance.downlink.shape:
-        raise InputError(
-            f"the schedule is for (slots, users, antennas) = {sizes}, the instance for {instance.downlink.shape}"
-        )
+    system, path = instance.system, follow_schedule(instance, schedule)
+    excesses = chain(
+        _bit_excesses(instance, schedule, path, tolerance),
+        _energy_excesses(instance, schedule, path, tolerance),
+        _cap_excesses(instance, schedule),
+    )
     violations = [
         Violation(name, int(index[0]), int(index[1]) if excess.ndim == 2 else None, float(excess[tuple(index)]), unit)
-        for name, unit, excess, scale in _excesses(instance, schedule)
+        for name, unit, excess, scale in excesses
         for index in np.argwhere(~(excess <= tolerance * scale))
     ]
-    system = instance.system
     beam, server = system.beam_energy(schedule.covariance), system.server_energy(schedule.server_bits)
-    return ScheduleCheck(float(beam.sum()), float(server.sum()), tuple(violations))
+    drops = path.dropped_bits, system.drop_cost or 0.0
+    return ScheduleCheck(float(beam.sum()), float(server.sum()), tuple(violations), *drops)
 
 
-def _excesses(instance: Instance, schedule: Schedule) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
-    """For each constraint: its name, its unit, by how much it is broken and the size to compare that with."""
+def _bit_excesses(instance: Instance, schedule: Schedule, path: Trajectory, tolerance: float) -> Iterator[_Excess]:
     local, offload, server = schedule.local_bits, schedule.offload_bits, schedule.server_bits
-    system, covariance, total = instance.system, schedule.covariance, instance.arrivals.sum(axis=0)
+    total = instance.arrivals.sum(axis=0)
     total = np.maximum(total, _NOISE_FLOOR * total.max())
-    last = np.arange(system.num_slots) == system.num_slots - 1
+    last = np.arange(len(server)) == len(server) - 1
+    # With a drop cost, what is left at the end is dropped, so only causality is checked there.
+    final = last & (instance.drop_cost is None)
     yield "local_bits >= 0 (10c)", "bits", -local, total
     yield "offload_bits >= 0 (10c)", "bits", -offload, total
     yield "server_bits >= 0 (10c)", "bits", -server, total.sum()
 
     queue = np.cumsum(instance.arrivals - local - offload, axis=0)
-    yield "task causality (1)", "bits", -queue * ~last[:, None], total
-    yield "the users' deadline (2)", "bits", np.abs(queue) * last[:, None], total
+    yield "task causality (1)", "bits", -queue * ~final[:, None], total
+    yield "the users' deadline (2)", "bits", np.abs(queue) * final[:, None], total
     yield "no offloading in the last slot (7)", "bits", offload * last[:, None], total
 
-    backlog = np.cumsum(np.concatenate([[0.0], offload.sum(axis=1)[:-1]]) - server)
-    yield "the server's task causality (6)", "bits", -backlog * ~last, total.sum()
-    yield "the server's deadline (7)", "bits", np.abs(backlog) * last, total.sum()
+    backlog = np.cumsum(server_arrivals(schedule) - server)
+    yield "the server's task causality (6)", "bits", -backlog * ~final, total.sum()
+    yield "the server's deadline (7)", "bits", np.abs(backlog) * final, total.sum()
 
-    spent = system.user_energy(np.maximum(local, 0), np.maximum(offload, 0), instance.uplink_gain)
-    harvested = np.cumsum(system.harvested_energy(instance.downlink, covariance), axis=0)
-    yield (
-        "energy causality (9)",
-        "J",
-        np.cumsum(spent, axis=0) - harvested,
-        np.maximum(harvested, _NOISE_FLOOR * harvested[-1]),
-    )
+    if instance.task_deadline is not None:  # Bits are kept after they expire, or served after they were dropped.
+        stocks = (queue, path.queue, total), (backlog, path.backlog, total.sum())
+        for (uncut, left, scale), most in zip(stocks, waiting_limits(instance), strict=True):
+            yield "task_deadline", "bits", np.maximum(left - most, _unless(-uncut, tolerance * scale, -left)), scale
+
+
+def _energy_excesses(instance: Instance, schedule: Schedule, path: Trajectory, tolerance: float) -> Iterator[_Excess]:
+    """A shortfall of energy is put down to a limit if there would be none without that limit."""
+    covariance, harvested = schedule.covariance, np.cumsum(path.harvested, axis=0)
+    spent, scale = np.cumsum(path.spent, axis=0), np.maximum(harvested, _NOISE_FLOOR * harvested[-1])
+    short = spent - harvested
+    if instance.harvest_saturation is None:
+        yield "energy causality (9)", "J", short, scale
+    else:
+        anyway = spent - np.cumsum(instance.system.received_energy(instance.downlink, covariance), axis=0)
+        yield "energy causality (9)", "J", np.where(anyway <= tolerance * scale, 0.0, short), scale
+        yield "energy causality (9) under harvest_saturation", "J", _unless(anyway, tolerance * scale, short), scale
+    if instance.battery_capacity is not None:
+        yield (
+            "energy causality (9) under battery_capacity",
+            "J",
+            _unless(short, tolerance * scale, -path.battery),
+            scale,
+        )
 
     adjoint, size = covariance.conj().swapaxes(1, 2), np.abs(covariance).max(axis=(1, 2))
     size = np.maximum(size, _NOISE_FLOOR * size.max())
     yield "a Hermitian covariance (10d)", "W", np.abs(covariance - adjoint).max(axis=(1, 2)), size
     yield "a positive semidefinite covariance (10d)", "W", -np.linalg.eigvalsh((covariance + adjoint) / 2)[:, 0], size
+
+
+def _unless(reported: np.ndarray, allowed: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """``excess``, except where another one is already reported."""
+    return np.where(reported <= allowed, excess, 0.0)
+
+
+def _cap_excesses(instance: Instance, schedule: Schedule) -> Iterator[_Excess]:
+    system, power = instance.system, np.einsum("nii->n", schedule.covariance).real
+    for name, unit, used, cap in (
+        ("max_beam_power", "W", power, system.limit("max_beam_power")),
+        ("max_cpu_frequency", "bits", schedule.local_bits, system.max_local_bits),
+        ("max_transmit_power", "bits", schedule.offload_bits, system.max_offload_bits(instance.uplink_gain)),
+        ("server_max_frequency", "bits", schedule.server_bits, system.max_server_bits),
+    ):
+        if getattr(system, name) is not None:
+            yield name, unit, used - cap, np.where(np.isinf(cap), 0.0, cap)

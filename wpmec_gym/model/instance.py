@@ -7,6 +7,7 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import ArrayRecord, finite_array, require, shaped_array
 from wpmec_gym.checks.errors import InputError
+from wpmec_gym.model.limits import LIMITS
 from wpmec_gym.model.system import PER_USER, SCALARS, System
 
 
@@ -29,7 +30,10 @@ def check_slots(downlink: Any, uplink_gain: Any, arrivals: Any) -> tuple[np.ndar
 
 @dataclass(frozen=True, eq=False)
 class Instance(ArrayRecord):
-    """Channels, task arrivals and constants, in SI units. Per-user constants may be given as one number."""
+    """Channels, task arrivals, constants and hardware limits, in SI units.
+
+    Per-user values may be given as one number. A limit that is None or infinite is no limit.
+    """
 
     downlink: np.ndarray  # h, complex amplitudes: (slots, users, antennas)
     uplink_gain: np.ndarray  # g, power ratios: (slots, users)
@@ -42,11 +46,19 @@ class Instance(ArrayRecord):
     capacitance: np.ndarray  # ζ: (users,)
     server_cycles_per_bit: float  # C₀
     server_capacitance: float  # ζ₀
+    max_beam_power: float | None = None  # W
+    battery_capacity: np.ndarray | None = None  # J carried to the next slot: (users,)
+    max_cpu_frequency: np.ndarray | None = None  # Hz: (users,)
+    max_transmit_power: np.ndarray | None = None  # W: (users,)
+    server_max_frequency: float | None = None  # Hz
+    harvest_saturation: np.ndarray | None = None  # W that the harvest tends to: (users,)
+    task_deadline: int | None = None  # slots in which a bit must leave its user, that of its arrival included
+    drop_cost: float | None = None  # J for each bit that misses its deadline or the episode's end
 
     def __post_init__(self) -> None:
         downlink, uplink_gain, arrivals = check_slots(self.downlink, self.uplink_gain, self.arrivals)
-        system = System(*downlink.shape, **{name: getattr(self, name) for name in PER_USER + SCALARS})
-        self.__dict__.update(system.constants(), _system=system)
+        system = System(*downlink.shape, **{name: getattr(self, name) for name in PER_USER + SCALARS + LIMITS})
+        self.__dict__.update(dict.fromkeys(LIMITS) | system.constants(), _system=system)
         self.__dict__.update(downlink=downlink, uplink_gain=uplink_gain, arrivals=arrivals)
 
     @property

@@ -20,17 +20,24 @@ class Prices:
 class Solution:
     """A feasible schedule and a proof of how good it is. For a tree, the arrays have one row a node."""
 
-    energy: float  # joules of ``schedule``
-    lower_bound: float  # joules that no schedule of the scheme can beat: the dual function (12) at ``prices``
+    energy: float  # joules that the access point spends on ``schedule``
+    lower_bound: float  # a cost that no schedule of the scheme can beat: the dual function (12) at ``prices``
     schedule: Schedule
     prices: Prices
     iterations: int
     retries: int = 0  # restarts with more cautious settings
+    dropped_bits: float = 0.0  # by the users and the server
+    drop_cost: float = 0.0  # joules for each
+
+    @property
+    def cost(self) -> float:
+        """What is minimised, in joules: ``energy``, plus the cost of the dropped bits."""
+        return self.energy + self.drop_cost * self.dropped_bits
 
     @property
     def relative_gap(self) -> float:
-        """How far ``energy`` can be above the optimum, as a fraction of it."""
-        return (self.energy - self.lower_bound) / self.energy if self.energy else 0.0
+        """How far ``cost`` can be above the optimum, as a fraction of it."""
+        return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0
 
 
 class SolverError(WpmecError, RuntimeError):
@@ -44,5 +51,5 @@ class SolverError(WpmecError, RuntimeError):
 def uncertified(solver: str, tolerance: float, best: Solution | None, advice: str = "") -> SolverError:
     found = "it found no schedule"
     if best is not None:
-        found = f"the optimum lies between {best.lower_bound:.9g} and {best.energy:.9g} J"
+        found = f"the optimum lies between {best.lower_bound:.9g} and {best.cost:.9g} J"
     return SolverError(f"{solver} could not certify the optimum to {tolerance:g}: {found}{advice}", best)

@@ -26,6 +26,9 @@ class Tree:
     battery: np.ndarray | float = 0.0  # joules at the start: (users,)
     queue: np.ndarray | float = 0.0  # bits at the start, on top of the root's arrivals: (users,)
     backlog: float = 0.0  # bits that the server holds at the start
+    # Under a deadline, ``queue`` by age: (task_deadline, users), with the bits that expire at depth j in row j.
+    # If it is None, they have only just arrived.
+    due: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         downlink, uplink_gain, arrivals = check_slots(self.downlink, self.uplink_gain, self.arrivals)
@@ -45,9 +48,21 @@ class Tree:
             require(name, values, values >= 0, "zero or positive")
         self.__dict__.update(start, backlog=scalar("backlog", self.backlog), parent=parent, probability=probability)
         self.__dict__.update(downlink=downlink, uplink_gain=uplink_gain, arrivals=arrivals)
+        if self.due is not None:
+            self.__dict__.update(due=_check_due(self.system, self.due, start["queue"]))
 
 
-def unchecked_tree(system: System, *fields: np.ndarray | float) -> Tree:
+def _check_due(system: System, given: np.ndarray, queue: np.ndarray) -> np.ndarray:
+    if system.task_deadline is None:
+        raise InputError("due is given, but the system has no task_deadline")
+    due = shaped_array("due", given, (system.task_deadline, system.num_users), "task_deadline, users")
+    require("due", due, due >= 0, "zero or positive")
+    total = due.sum(axis=0)
+    require("the sum over the slots of due", total, np.isclose(total, queue, rtol=1e-6, atol=1e-6), "the user's queue")
+    return due
+
+
+def unchecked_tree(system: System, *fields: np.ndarray | float | None) -> Tree:
     """A tree from arrays that are known to be valid, in the order of its fields."""
     tree = object.__new__(Tree)
     tree.__dict__.update(zip(Tree.__dataclass_fields__, (system, *fields), strict=False))
