@@ -1,4 +1,5 @@
 """The system, an episode of it, a schedule for that, and whether the schedule is feasible."""
 
 from wpmec_gym.model.instance import check_slots as check_slots
+from wpmec_gym.model.limits import FORCING_DROPS as FORCING_DROPS, LIMITS as LIMITS
 from wpmec_gym.model.schedule import unchecked_schedule as unchecked_schedule

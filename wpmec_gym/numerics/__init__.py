@@ -17,7 +17,9 @@ from wpmec_gym.numerics.lanes import (
     if_positive as if_positive,
     largest as largest,
     maximum as maximum,
+    pair as pair,
     real_lanes as real_lanes,
     with_lane as with_lane,
 )
+from wpmec_gym.numerics.matrices import real_cholesky as real_cholesky, real_solve as real_solve
 from wpmec_gym.numerics.priced_beam import priced_beams as priced_beams

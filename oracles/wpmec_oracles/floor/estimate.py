@@ -52,7 +52,7 @@ def _tree_and_paths(statistics: Statistics, branching: Sequence[int], seed: int,
     nodes, leaves = len(tree.parent), int(np.prod(branching))
     count = min(leaves, max(nodes // (4 * (len(branching) + 1)), 16))
     chosen = nodes - leaves + ((np.arange(count) + rng.random(count)) * leaves / count).astype(int)
-    offline = [fast.solve_fast(tree.system, pose(_path(tree, leaf)), 1e-5, margin=0.1).energy for leaf in chosen]
+    offline = [fast.solve_fast(tree.system, pose(_path(tree, leaf)), 1e-5, margin=0.1).cost for leaf in chosen]
     return fast.solve_fast(tree.system, pose(tree), 1e-4, margin=0.1).lower_bound, float(np.mean(offline))
 
 
@@ -101,7 +101,8 @@ def causal_floor(
     scenario = load_scenario(scenario)
     if scenario.channel_trace or scenario.arrival_trace or scenario.channel_model or scenario.arrival_model:
         raise InputError("the floor needs a distribution to branch from, which traces and custom models do not give")
-    sizes = scenario.num_users, scenario.num_antennas
+    statistics = ScenarioSource(scenario).statistics
+    sizes = scenario.num_users, scenario.num_antennas, bool(statistics.system.limits())
     if branching is None:
         default = max(_DEFAULT_BYTES // fast.working_bytes(1, *sizes), 4 * scenario.num_slots)
         nodes = check_integer("nodes", default if nodes is None else nodes, scenario.num_slots)
@@ -111,7 +112,7 @@ def causal_floor(
     if len(branching) != scenario.num_slots - 1:
         raise InputError(f"branching needs {scenario.num_slots - 1} numbers, one for each slot but the last")
     fast.check_size(1 + sum(accumulate(branching, operator.mul)), *sizes)
-    task = partial(_tree_and_paths, ScenarioSource(scenario).statistics, branching, seed)
+    task = partial(_tree_and_paths, statistics, branching, seed)
     indices, label = range(check_integer("trees", trees, 2, 10**7)), "Solving trees" if progress else None
     bound, offline = np.array(list(parallel_map(task, indices, jobs, cluster, label, threads=True))).T
     return Floor(gaps.gap(bound, offline), gaps.gap_interval(bound, offline), trees, branching)

@@ -71,6 +71,5 @@ def sample_tree(
     if state is None:
         return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals)
     downlink[0], uplink_gain[0], arrivals[0] = state.downlink, state.uplink_gain, 0.0
-    return unchecked_tree(
-        system, parent, probability, downlink, uplink_gain, arrivals, state.battery, state.queue, state.backlog
-    )
+    start = state.battery, state.queue, state.backlog, getattr(state, "due", None)
+    return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals, *start)

@@ -14,12 +14,12 @@ from scipy import sparse
 from wpmec_gym import InputError, System
 from wpmec_gym.numerics import balanced_local_bits
 from wpmec_oracles.solvers.kernels import layout
-from wpmec_oracles.solvers.kernels.certificate import Answer
-from wpmec_oracles.solvers.kernels.layout import Problem
+from wpmec_oracles.solvers.kernels.layout import Answer, Problem
 from wpmec_oracles.solvers.problem import certify, empty_answer
 from wpmec_oracles.solvers.solution import Solution, uncertified
 
 MAX_ENTRIES = 1_000_000  # nodes × (users + antennas²) × antennas²
+_OUT_OF_REACH = 1e4  # times a variable's scale
 _ADVICE = '; try solver="fast"'
 
 
@@ -37,14 +37,24 @@ def check_size(nodes: int, users: int, antennas: int) -> None:
         raise InputError(f"{nodes:,} slots, {users} users and {antennas} antennas are too large for cvxpy{_ADVICE}")
 
 
+def _caps(problem: Problem) -> list[np.ndarray]:
+    """The caps on local bits, offloaded bits, batteries, queues, the server's bits and its backlog."""
+    nodes, users = problem.arrivals.shape
+    cap = problem.cap if len(problem.cap) else np.full((nodes, 4 * users + 2), np.inf)
+    return [*np.split(cap[:, : layout.SERVER], 4, axis=1), cap[:, layout.SERVER], cap[:, layout.BACKLOG]]
+
+
 def scales_for(problem: Problem, local: np.ndarray, offload: np.ndarray) -> Scales:
-    """Scales from a rough schedule of bits, each (nodes, users)."""
+    """Scales from a rough schedule of bits, each (nodes, users). With a drop cost, it drops what it does not do."""
     sending = problem.offload_cost * np.expm1(np.minimum(problem.offload_rate * offload, 200))
     spent = (problem.local_cost * local**3 + sending + np.abs(problem.demand)).mean(axis=0)
     gain = (np.abs(problem.channel) ** 2).sum(axis=2).mean(axis=0)
     server = problem.server_cost * (offload.sum(axis=1).mean() + problem.backlog / len(local)) ** 3
-    beam = float((spent / gain).max()) or server or 1.0
-    return Scales(np.maximum(spent, 1e-4 * beam * gain), beam, beam + server)
+    beam, drops = min(float((spent / gain).max()) or server or 1.0, problem.beam_cap), 0.0
+    if problem.drop_cost < np.inf:
+        drops = problem.drop_cost * max((problem.arrivals - local - offload).sum(axis=1).mean(), 0.0)
+        server = min(server, problem.drop_cost * (offload.sum(axis=1).mean() + problem.backlog / len(local)))
+    return Scales(np.maximum(spent, np.minimum(1e-4 * beam * gain, problem.saturation)), beam, beam + server + drops)
 
 
 def _first_scales(problem: Problem, inner: np.ndarray) -> Scales:
@@ -53,7 +63,17 @@ def _first_scales(problem: Problem, inner: np.ndarray) -> Scales:
     costs = zip(pace, problem.local_cost, np.median(problem.offload_cost, axis=0), strict=True)
     local = np.array([balanced_local_bits.py_func(*cost, problem.offload_rate) for cost in costs])  # type: ignore[attr-defined]
     local = {layout.LOCAL_ONLY: pace, layout.FULL_OFFLOADING: 0 * pace}.get(problem.scheme, local)
-    return scales_for(problem, np.where(inner[:, None], local, problem.arrivals), inner[:, None] * (pace - local))
+    local, offload = np.where(inner[:, None], local, problem.arrivals), inner[:, None] * (pace - local)
+    if problem.drop_cost < np.inf:  # It does no more than its caps and its energy allow, or than is worth it.
+        gain, (local_cap, offload_cap, *_) = (np.abs(problem.channel) ** 2).sum(axis=2), _caps(problem)
+        energy = np.minimum(
+            gain * np.minimum(problem.beam_cap, problem.drop_cost * (local + offload)), problem.saturation
+        )
+        local = np.minimum.reduce([local, local_cap, np.cbrt(energy / problem.local_cost)])
+        offload = np.minimum.reduce(
+            [offload, offload_cap, np.log1p(energy / problem.offload_cost) / problem.offload_rate]
+        )
+    return scales_for(problem, local, offload)
 
 
 def beam_variables(problem: Problem, scales: Scales) -> tuple[list[cp.Variable], cp.Expression, cp.Expression]:
@@ -79,6 +99,22 @@ def run_clarabel(program: cp.Problem, accuracy: float = 1e-8) -> bool:
     return program.value is not None and bool(np.isfinite(program.value))
 
 
+def _saturate(received: cp.Expression, saturation: np.ndarray) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """A harvest h ≤ x/(1 + x/S), as x ≥ h + h²/(S − h), which stays well scaled for any S. First comes x's balance."""
+    harvest, loss = cp.Variable(received.shape), cp.Variable(received.shape)
+    inverse = np.broadcast_to(1 / saturation, received.shape)
+    lost, room = cp.vec(loss, order="C"), cp.vec(1 - cp.multiply(inverse, harvest), order="C")
+    root = cp.vec(cp.multiply(np.sqrt(inverse), harvest), order="C")
+    return harvest, [harvest + loss <= received, cp.SOC(lost + room, cp.vstack([2 * root, lost - room]))]
+
+
+def _below(variable: cp.Expression, cap: np.ndarray) -> list[cp.Constraint]:
+    """A scaled variable's cap. Where it is far out of reach it would only spoil the scaling, and is left to the repair."""
+    cap = np.broadcast_to(cap, variable.shape)
+    near = np.nonzero(cap < _OUT_OF_REACH)
+    return [variable[near] <= cap[near]] if len(near[0]) else []
+
+
 def solve_once(
     problem: Problem, scales: Scales | None = None, accuracy: float = 1e-8
 ) -> tuple[Answer | None, cp.Problem]:
@@ -102,38 +138,71 @@ def solve_once(
     server, backlog = (cp.Variable(nodes, nonneg=True) for _ in range(2))
     covariances, beam, harvest = beam_variables(problem, scales)
 
-    # Variables that the deadline or the scheme pins to zero are multiplied out of the balances.
+    # Variables that the deadline, the scheme or a cap pins to zero are multiplied out of the balances.
+    local_cap, offload_cap, battery_cap, queue_cap, server_cap, backlog_cap = _caps(problem)
     may_wait = inner & (problem.scheme != layout.MYOPIC)
     may_queue = may_wait & ((inherit.T @ inner > 0) | (problem.scheme != layout.FULL_OFFLOADING))
     may_compute = ~inner | (problem.scheme != layout.FULL_OFFLOADING)
     may_offload = inner & (problem.scheme != layout.LOCAL_ONLY)
-    computed = cp.multiply(np.outer(may_compute, local_unit / user_bits), local)
-    sent, queued = cp.multiply(each(may_offload[:, None]), offload), cp.multiply(each(may_queue[:, None]), queue)
-    waiting = cp.multiply(may_wait, backlog)
+    computed = cp.multiply(np.outer(may_compute, local_unit / user_bits) * (local_cap > 0), local)
+    sent = cp.multiply(may_offload[:, None] & (offload_cap > 0), offload)
+    queued = cp.multiply(may_queue[:, None] & (queue_cap > 0), queue)
+    waiting = cp.multiply(may_wait & (backlog_cap > 0), backlog)
+    stored = (problem.scheme != layout.MYOPIC) * inherit @ cp.multiply(battery_cap > 0, battery)
+
+    saturation: list[cp.Constraint] = []
+    if np.isfinite(problem.saturation).any():
+        harvest, saturation = _saturate(harvest, problem.saturation / scales.user_energy)
+    beam_cap = _below(beam, np.array(problem.beam_cap / scales.beam_energy))
+    caps = [*_below(server, server_cap / all_bits), *saturation, *beam_cap]
+    for variable, cap in (
+        (local, local_cap / local_unit),
+        (offload, offload_cap / user_bits),
+        (battery, battery_cap / scales.user_energy),
+        (queue, queue_cap / user_bits),
+    ):
+        caps += _below(variable, np.where(cap > 0, cap, np.inf))
+
+    objective = weight @ (scales.beam_energy * beam + problem.server_cost * all_bits**3 * server**3)  # (10a)
+    gone, served = computed + sent, server
+    if problem.drop_cost < np.inf:
+        dropped, server_dropped = cp.Variable((nodes, users), nonneg=True), cp.Variable(nodes, nonneg=True)
+        objective += problem.drop_cost * weight @ (dropped @ user_bits + all_bits * server_dropped)
+        gone, served = gone + dropped, served + server_dropped
 
     cost = problem.offload_cost / scales.user_energy
     computing = cp.multiply(each(problem.local_cost * local_unit**3 / scales.user_energy), local**3)  # (3)
     sending = cp.exp(cp.multiply(each(problem.offload_rate * user_bits), offload) + np.log(cost)) - cost  # (4)
-    stored = (problem.scheme != layout.MYOPIC) * inherit @ battery
     first_backlog = (np.arange(nodes) == 0) * problem.backlog / all_bits
     balances = [
         battery + computing + sending + problem.demand / scales.user_energy <= stored + harvest,  # (9)
-        inherit @ queued + problem.arrivals / user_bits <= computed + sent + queued,  # (1), (2)
-        inherit @ (waiting + sent @ (user_bits / all_bits)) + first_backlog <= server + waiting,  # (6), (7)
+        inherit @ queued + problem.arrivals / user_bits <= gone + queued,  # (1), (2)
+        inherit @ (waiting + sent @ (user_bits / all_bits)) + first_backlog <= served + waiting,  # (6), (7)
     ]
-    energy = weight @ (scales.beam_energy * beam + problem.server_cost * all_bits**3 * server**3)  # (10a)
-    program = cp.Problem(cp.Minimize(energy / scales.total_energy), [*balances, *(q >> 0 for q in covariances)])
+    constraints = [*balances, *caps, *(covariance >> 0 for covariance in covariances)]
+    program = cp.Problem(cp.Minimize(objective / scales.total_energy), constraints)
     if not run_clarabel(program, accuracy):
         return None, program
+
+    def price(constraint: cp.Constraint, unit: np.ndarray | float) -> np.ndarray:
+        return np.reshape(constraint.dual_value, (nodes, -1)) / unit * scales.total_energy / weight[:, None]
 
     answer = empty_answer(problem)
     answer.primal[:, : 2 * users] = np.hstack([computed.value * user_bits, sent.value * user_bits])
     answer.primal[:, layout.SERVER] = server.value * all_bits
     answer.covariance[:] = [covariance.value * scales.beam_energy for covariance in covariances]
-    units = scales.user_energy, user_bits, all_bits
-    duals = [np.reshape(balance.dual_value, (nodes, -1)) / unit for balance, unit in zip(balances, units, strict=True)]
-    answer.price[:] = np.hstack(duals) * scales.total_energy / weight[:, None]
+    prices = [price(*pair) for pair in zip(balances, (scales.user_energy, user_bits, all_bits), strict=True)]
+    if len(problem.cap):
+        received = price(saturation[0], scales.user_energy) if saturation else prices[0]
+        prices[2:2] = received, _beam_price(problem, received) * len(beam_cap)
+    answer.price[:] = np.hstack(prices)
     return answer, program
+
+
+def _beam_price(problem: Problem, received: np.ndarray) -> np.ndarray:
+    """The least price of the beam's cap that goes with these prices of received energy: (nodes, 1)."""
+    matrix = np.einsum("nk,nki,nkj->nij", np.maximum(received, 0), problem.channel, problem.channel.conj())
+    return np.maximum(np.linalg.eigvalsh(matrix)[:, -1:] - 1, 0)
 
 
 def solve_conic(system: System, problem: Problem, tolerance: float) -> Solution:
@@ -149,7 +218,7 @@ def solve_conic(system: System, problem: Problem, tolerance: float) -> Solution:
         found = certify(system, problem, answer, program.solver_stats.num_iters, retries)
         if found.relative_gap <= tolerance:
             return found
-        if np.isfinite(found.energy):
+        if np.isfinite(found.cost):
             best = found if best is None or found.relative_gap < best.relative_gap else best
             scales = scales_for(problem, found.schedule.local_bits, found.schedule.offload_bits)
     raise uncertified("cvxpy", tolerance, best, _ADVICE)

@@ -33,14 +33,15 @@ _ATTEMPTS = (
 )
 
 
-def working_bytes(nodes: int, users: int, antennas: int) -> int:
+def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False) -> int:
     """The memory that a solve needs."""
     states = 2 * users + 8
-    return nodes * (16 * states**2 + 8 * users**2 + 48 * users * antennas + 112 * antennas**2 + 700 * users + 1000)
+    node = 16 * states**2 + 8 * users**2 + 48 * users * antennas + 112 * antennas**2 + 700 * users + 1000
+    return nodes * (node + limited * (16 * users**2 + 16 * users * antennas + 24 * antennas**2 + 1100 * users + 600))
 
 
-def check_size(nodes: int, users: int, antennas: int) -> None:
-    needed = working_bytes(nodes, users, antennas)
+def check_size(nodes: int, users: int, antennas: int, limited: bool = False) -> None:
+    needed = working_bytes(nodes, users, antennas, limited)
     if needed > MAX_BYTES:
         raise InputError(
             f"{nodes:,} slots or nodes with {users} users and {antennas} antennas need {needed / 2**30:.1f} GiB, "
@@ -53,7 +54,7 @@ def _keep_heap(problem: Problem) -> None:
 
     Otherwise a long solve's arrays go back to the system, and the next solve spends 6% of its time faulting them in.
     """
-    np.empty(min(working_bytes(*problem.channel.shape) // 2, 30 * 2**20), np.uint8)
+    np.empty(min(working_bytes(*problem.channel.shape, len(problem.cap) > 0) // 2, 30 * 2**20), np.uint8)
 
 
 def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:
@@ -62,18 +63,20 @@ def solve_fast(system: System, problem: Problem, tolerance: float, margin: float
     if problem.demand[0].any():  # A starting battery can bring the optimum to zero, where no ratio can be proved.
         worth = np.maximum(-problem.demand[0], 0) / (np.abs(problem.channel[0]) ** 2).sum(axis=1)
         negligible = 1e-6 * float(worth.sum())
+    if problem.server_cost == 0 and problem.drop_cost < np.inf and not problem.arrivals.any():  # So can a free server.
+        negligible += 1e-6 * problem.drop_cost * problem.backlog
     best = None
     _keep_heap(problem)
     for retries, attempt in enumerate(_ATTEMPTS):
         answer = empty_answer(problem)
         goal = min(attempt.goal * max(margin * tolerance, 1e-11), tolerance)
         tuning = attempt._replace(goal=goal, negligible=negligible)
-        energy, bound, iterations = loop.solve(problem, tuning, answer, np.empty_like(answer.covariance[0]))
-        if energy == np.inf and not iterations:
+        proof, iterations = loop.solve(problem, tuning, answer, np.empty_like(answer.covariance[0]))
+        if proof.energy == np.inf and not iterations:
             raise SolverError("the energy overflows: this much work would take over 1e100 J under this scheme")
-        solution = to_solution(system, answer, energy, bound, iterations, retries)
-        if np.isfinite(energy) and abs(energy - bound) <= tolerance * (energy + negligible):
+        solution = to_solution(system, problem, answer, proof, iterations, retries)
+        if np.isfinite(proof.cost) and abs(proof.cost - proof.bound) <= tolerance * (proof.cost + negligible):
             return solution
-        if np.isfinite(energy) and (best is None or solution.relative_gap < best.relative_gap):
+        if np.isfinite(proof.cost) and (best is None or solution.relative_gap < best.relative_gap):
             best = solution
     raise uncertified("fast", tolerance, best)

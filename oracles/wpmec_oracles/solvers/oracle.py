@@ -50,10 +50,11 @@ def solve(
     tolerance: float | None = None,
     progress: bool = False,
 ) -> Solution:
-    """The least energy of problem (10), with a feasible schedule and a lower bound that proves it.
+    """The least cost of problem (10), with a feasible schedule and a lower bound that proves it.
 
-    ``instance`` may also be a file, or a ``Tree``, whose expected energy is minimised. The bound is within
-    ``tolerance`` of the energy: by default 1e-6 for "fast", 1e-4 for "cvxpy" and 1e-3 for "ellipsoid".
+    The cost is the access point's energy, plus ``drop_cost`` for each dropped bit where hardware limits allow drops.
+    ``instance`` may also be a file, or a ``Tree``, whose expected cost is minimised. The bound is within
+    ``tolerance`` of the cost: by default 1e-6 for "fast", 1e-4 for "cvxpy" and 1e-3 for "ellipsoid".
     Otherwise, or if a scheme's energy overflows, this raises ``SolverError``.
     """
     tolerance = _check_options(solver, scheme, tolerance)
@@ -63,7 +64,10 @@ def solve(
         tree = instance
     else:
         tree = chain(instance if isinstance(instance, Instance) else load_instance(instance))
-    fast.check_size(*tree.downlink.shape)
+    limits = tree.system.limits()
+    if solver == "ellipsoid" and limits:
+        raise InputError(f'Algorithm 1 has no hardware limits: use solver="fast" for {", ".join(limits)}')
+    fast.check_size(*tree.downlink.shape, bool(limits))
     run = partial(_solve_posed, tree.system, solver, tolerance, progress)
     if scheme != "separate":
         return run(pose(tree, scheme))

@@ -7,30 +7,51 @@ import numpy as np
 
 from wpmec_gym import System
 from wpmec_gym.model import unchecked_schedule
-from wpmec_oracles.solvers.kernels.layout import Problem
+from wpmec_oracles.solvers.kernels.layout import BATTERY, LOCAL, OFFLOAD, QUEUE, Problem
 from wpmec_oracles.solvers.solution import Solution
+
+_HEADROOM = 1 + 1e-8  # On the users' bits as caps, so that doing all of them leaves an interior.
 
 
 def _alone(problem: Problem, user: int) -> Problem:
-    """One user with a lossless charger and a free server, so that the objective is its own energy."""
+    """One user with a lossless charger and a free server, so that the objective is its own energy.
+
+    Of the limits it knows its caps on bits, its deadline and the drop cost.
+    """
     column = {name: getattr(problem, name)[:, [user]].copy() for name in ("offload_cost", "arrivals", "demand")}
     channel = np.ones((len(problem.parent), 1, 1), complex)
-    return problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column)
+    cap = np.full((len(problem.cap), 6), np.inf)
+    if len(cap):
+        cap[:, [LOCAL, OFFLOAD, QUEUE]] = problem.cap[
+            :, np.array([LOCAL, OFFLOAD, QUEUE]) * len(problem.local_cost) + user
+        ]
+    limits = {"cap": cap, "saturation": np.full(1, np.inf), "beam_cap": np.inf}
+    return problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column, **limits)
 
 
 def solve_separate(
     system: System, problem: Problem, solve: Callable[[Problem], Solution], solve_tightly: Callable[[Problem], Solution]
 ) -> Solution:
-    """``lower_bound`` holds among the schedules with these users' bits. The task prices are zero."""
+    """``lower_bound`` holds among the schedules with these users' bits. The task prices are zero.
+
+    With a drop cost, the users' bits are only the most that they do: what the access point cannot power or serve, or
+    only at more than that cost, is dropped. The bound then holds among the schedules that do no more in any slot.
+    """
     from scipy.optimize import isotonic_regression
 
     alone = [solve_tightly(_alone(problem, user)).schedule for user in range(system.num_users)]
     local = np.hstack([schedule.local_bits for schedule in alone])
     offload = np.hstack([schedule.offload_bits for schedule in alone])
+    if system.drop_cost is not None:
+        cap, planned = problem.cap.copy(), slice(BATTERY * system.num_users)
+        cap[:, planned] = np.minimum(cap[:, planned], _HEADROOM * np.hstack([local, offload]))
+        return solve(problem._replace(cap=cap))
     demand = problem.local_cost * local**3 + problem.offload_cost * np.expm1(problem.offload_rate * offload)
     beams = solve(problem._replace(arrivals=np.zeros_like(local), demand=demand))  # (22)
     # The cheapest pace under (6) and (7) is the nondecreasing sequence nearest to the server's arrivals.
-    server = isotonic_regression(np.concatenate([[0.0], offload.sum(axis=1)[:-1]])).x
+    server = np.concatenate([[0.0], offload.sum(axis=1)[:-1]])
+    if system.task_deadline is None:
+        server = isotonic_regression(server).x
     server_energy = float(system.server_energy(server).sum())
     return replace(
         beams,

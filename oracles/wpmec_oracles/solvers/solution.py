@@ -14,6 +14,16 @@ class Prices:
     energy: np.ndarray  # Σⱼ≥ᵢ λ, joules per joule that a user spends: (slots, users)
     task: np.ndarray  # −Σⱼ≥ᵢ μ, joules per arriving bit: (slots, users)
     server: np.ndarray  # −Σⱼ≥ᵢ ν, joules per bit of backlog: (slots,)
+    # ρ, joules per joule that reaches a user: (slots, users). Without saturation it is ``energy``.
+    received: np.ndarray = None  # type: ignore[assignment]
+    # π, joules per joule of the beam's cap: (slots,). Without that cap it is zero.
+    beam: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.received is None:
+            self.__dict__.update(received=self.energy)
+        if self.beam is None:
+            self.__dict__.update(beam=np.zeros(len(self.server)))
 
 
 @dataclass(frozen=True, eq=False)

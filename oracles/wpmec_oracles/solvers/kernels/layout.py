@@ -3,13 +3,20 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, new_cones, real_lanes
+from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, inlined, new_cones, real_lanes
 
 # A node's scalar variables: a block of users for each of these, then the server's two, counted from the end.
 LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
 SERVER, BACKLOG = -2, -1
-# A node's balance equations and their prices: a block of users for energy, one for tasks, then the server.
+# Limits add more in between. Four blocks hold the room below the caps of the four above. Then come the energy that
+# is wasted, the bits that are dropped, and the energy that is received, which BEAM follows with the energy that is sent.
+ROOM, WASTE, DROP, RECEIVED = 4, 8, 9, 10
+BEAM, BEAM_ROOM, SERVER_DROP, SERVER_ROOM = range(-6, -2)
+# A node's balance equations and their prices: a block of users for energy, one for tasks, and last the server.
+# Limits add, in between, a block for the energy received and then the beam's cap.
+BEAM_PRICE = -2
 
 JOINT, LOCAL_ONLY, FULL_OFFLOADING, MYOPIC = range(4)
 STIFF = 1e130  # The curvature that pins a variable which must be zero.
@@ -29,6 +36,10 @@ class Problem(NamedTuple):
     server_cost: float
     backlog: float  # at the start
     scheme: int
+    cap: np.ndarray  # (nodes, 4·users + 2): on the variables that there are without limits. No rows: no limits at all.
+    saturation: np.ndarray  # (users,): τS. This and the next two are infinite where there is no such limit.
+    beam_cap: float  # τP
+    drop_cost: float
 
 
 class Shape(NamedTuple):
@@ -56,15 +67,28 @@ class Model(NamedTuple):
     force: np.ndarray  # (nodes, variables): the Newton system's right side for the gradient
     imbalance: np.ndarray  # (nodes, equations): its right side for the equations
     expected: np.ndarray  # (nodes, equations): the children's mean prices
+    leak: np.ndarray  # (nodes, 2·users): how the wasted energy and the dropped bits answer to their prices
+    serving: np.ndarray  # (nodes, 2): the server's own stiffness and force, before those of its drops join them
 
 
 class Beams(NamedTuple):
-    """The covariances. Node n is lane n % 8 of block n // 8."""
+    """The covariances. Node n is lane n % 8 of block n // 8.
+
+    Under limits each antenna counts as one more user here, so that their harvests sum to the beam's energy.
+    """
 
     cones: Cones
     harvest: Lanes  # (blocks, 3, users): the harvest, the harvest of the target T, and the prices' step
     schur: Lanes  # (blocks, users, users): how the harvest answers to the energy prices
     weight: Lanes  # (blocks,): probabilities, zero in the padding
+
+
+class Meters(NamedTuple):
+    """Under limits, what is measured of a covariance: each user's received energy, and last its trace."""
+
+    coupling: Lanes  # (blocks, meters, meters): how the meters answer to their prices
+    factor: Lanes  # the same shape: Cholesky's, of the coupling plus the compliance
+    vectors: Lanes  # (blocks, 5, meters)
 
 
 class Sweep(NamedTuple):
@@ -78,9 +102,15 @@ class Sweep(NamedTuple):
     vector_floats: np.ndarray
 
 
+class Answer(NamedTuple):
+    primal: np.ndarray  # (nodes, variables)
+    covariance: np.ndarray  # (nodes, antennas, antennas), joules
+    price: np.ndarray  # (nodes, equations)
+
+
 class Tuning(NamedTuple):
-    goal: float  # stop at this relative distance between the energy and its bound
-    negligible: float  # joules to add to the energy in that comparison
+    goal: float  # stop at this relative distance between the cost and its bound
+    negligible: float  # joules to add to the cost in that comparison
     max_iterations: int
     reach: float  # the share of the way to the boundary that a step may go
     max_exponent_rise: float
@@ -98,11 +128,28 @@ class Workspace(NamedTuple):
     tuning: Tuning
     point: Point
     beams: Beams  # the rest of the point
+    meters: Meters
     model: Model  # at the point
     sweep: Sweep  # the model's Newton system, factored
     step: Point
     trial: Point  # where a step would lead, and scratch space until then
     trial_model: Model
+
+
+@inlined
+def is_limited(problem: Problem) -> bool:
+    return len(problem.cap) > 0
+
+
+@inlined
+def cap_of(problem: Problem, node: int, variable: int) -> float:
+    return problem.cap[node, variable] if is_limited(problem) else np.inf
+
+
+@register_jitable
+def widths(users: int, limited: bool) -> tuple[int, int]:
+    """How many variables a node has, and how many prices."""
+    return (11 * users + 6, 3 * users + 2) if limited else (4 * users + 2, 2 * users + 1)
 
 
 @allocating
@@ -111,14 +158,18 @@ def zeros(rows: int, columns: int) -> np.ndarray:
 
 
 @allocating
-def new_point(nodes: int, users: int) -> Point:
-    return Point(zeros(nodes, 4 * users + 2), zeros(nodes, 4 * users + 2), zeros(nodes, 2 * users + 1))
+def new_point(problem: Problem) -> Point:
+    nodes, users = problem.arrivals.shape
+    variables, prices = widths(users, is_limited(problem))
+    return Point(zeros(nodes, variables), zeros(nodes, variables), zeros(nodes, prices))
 
 
 @allocating
-def new_model(nodes: int, users: int) -> Model:
-    a, b = new_point(nodes, users), new_point(nodes, users)
-    return Model(a.price, zeros(nodes, 2 * users), a.primal, a.dual, b.primal, b.price, zeros(nodes, 2 * users + 1))
+def new_model(problem: Problem) -> Model:
+    nodes, users = problem.arrivals.shape
+    a, b, rows = new_point(problem), new_point(problem), len(problem.cap)
+    slope, expected, leak = zeros(nodes, 2 * users), zeros(nodes, a.price.shape[1]), zeros(rows, 2 * users)
+    return Model(a.price, slope, a.primal, a.dual, b.primal, b.price, expected, leak, zeros(rows, 2))
 
 
 @allocating
@@ -126,6 +177,12 @@ def new_beams(nodes: int, users: int, antennas: int) -> Beams:
     blocks = (nodes + WIDTH - 1) // WIDTH
     harvest, schur = real_lanes(blocks, 3, users), real_lanes(blocks, users, users)
     return Beams(new_cones(blocks, users, antennas), harvest, schur, real_lanes(1, 1, blocks)[0, 0])
+
+
+@allocating
+def new_meters(nodes: int, users: int) -> Meters:
+    blocks, size = (nodes + WIDTH - 1) // WIDTH, users + 1
+    return Meters(real_lanes(blocks, size, size), real_lanes(blocks, size, size), real_lanes(blocks, 5, size))
 
 
 @allocating
@@ -140,7 +197,8 @@ def new_sweep(nodes: int, users: int) -> Sweep:
 @allocating
 def new_workspace(problem: Problem, shape: Shape, tuning: Tuning) -> Workspace:
     nodes, users, antennas = problem.channel.shape
-    point, step, trial = new_point(nodes, users), new_point(nodes, users), new_point(nodes, users)
-    model, trial_model = new_model(nodes, users), new_model(nodes, users)
-    beams, sweep = new_beams(nodes, users, antennas), new_sweep(nodes, users)
-    return Workspace(problem, shape, tuning, point, beams, model, sweep, step, trial, trial_model)
+    point, step, trial = new_point(problem), new_point(problem), new_point(problem)
+    model, trial_model = new_model(problem), new_model(problem)
+    beams = new_beams(nodes, users + antennas if is_limited(problem) else users, antennas)
+    meters, sweep = new_meters(len(problem.cap), users), new_sweep(nodes, users)
+    return Workspace(problem, shape, tuning, point, beams, meters, model, sweep, step, trial, trial_model)

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, Lanes, cone, fill, get_lane, kernel
+from wpmec_oracles.solvers.kernels import bounds
+from wpmec_oracles.solvers.kernels.balances import incoming_backlog, incoming_queue
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
@@ -18,8 +20,8 @@ from wpmec_oracles.solvers.kernels.layout import (
     Point,
     Problem,
     Shape,
+    is_limited,
 )
-from wpmec_oracles.solvers.kernels.start import incoming_backlog, incoming_queue
 
 
 @kernel
@@ -55,7 +57,8 @@ def linearise_beams(beams: Beams) -> float:
 def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> float:
     """Fill in the model, with no harvest in the energy residual yet.
 
-    Returns the Lagrangian's value in joules, which tends to the optimum.
+    Returns the Lagrangian's value in joules, which tends to the optimum. Under limits the model is whole, harvest
+    included, and the value is the point's own cost.
     """
     users, rate = len(problem.local_cost), problem.offload_rate
     primal, price, gradient, stiffness = point.primal, point.price, model.gradient, model.stiffness
@@ -89,11 +92,11 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
         gradient[node, SERVER] = 3.0 * problem.server_cost * server**2 - price[node, -1]
         gradient[node, BACKLOG] = ahead[-1] - price[node, -1]
         stiffness[node, SERVER], stiffness[node, BACKLOG] = 6.0 * problem.server_cost * server, 0.0
-        for j in range(primal.shape[1]):
+        for j in range(SERVER, 4 * users):
             barrier = point.dual[node, j] / primal[node, j]
             stiffness[node, j] = stiffness[node, j] + barrier if shape.free[node, j] else STIFF
         value += shape.weight[node] * cost
-    return value
+    return bounds.linearise(problem, shape, point, model) if is_limited(problem) else value
 
 
 @kernel

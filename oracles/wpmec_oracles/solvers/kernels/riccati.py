@@ -72,8 +72,8 @@ def _apply(matrix: Lanes, vector: np.ndarray, out: Lanes) -> None:
 
 @inlined
 def _add_work(model: Model, beams: Beams, node: int, matrix: np.ndarray) -> None:
-    """Add how the state answers to the prices through the beam, the local bits and the offloads."""
-    users, last = beams.schur.shape[1], len(matrix) - 1
+    """Add how the state answers to the prices through the beam, the local bits, the offloads and leaks."""
+    users, last = len(matrix) // 2, len(matrix) - 1
     for k in range(users):
         for other in range(k):
             value = get_lane(beams.schur[node // WIDTH, k, other], node % WIDTH)
@@ -89,6 +89,9 @@ def _add_work(model: Model, beams: Beams, node: int, matrix: np.ndarray) -> None
         for i, j, value in ((k, task, mixed), (k, last, -offload * offload_slope), (task, last, -offload)):
             matrix[i, j] += value
             matrix[j, i] += value
+    if len(model.leak):
+        for i in range(last):
+            matrix[i, i] += model.leak[node, i]
 
 
 @inlined
@@ -162,7 +165,7 @@ def _backward(problem: Problem, shape: Shape, model: Model, sweep: Sweep) -> Non
         _apply(sweep.response[node], v[_IN], sweep.vectors[node, _OFFSET])
         if node:
             serving, waiting = stiffness[node, SERVER], stiffness[node, BACKLOG] + response[last, last]
-            served = serving * model.imbalance[node, last] - force[node, SERVER]
+            served = serving * model.imbalance[node, -1] - force[node, SERVER]
             kept = v[_OFFSET, last] - force[node, BACKLOG]
             backlog = (served - kept) / (serving + waiting)
             above, branch = sweep.vector_floats[problem.parent[node], _AHEAD], problem.branch[node]
@@ -185,10 +188,10 @@ def solve(problem: Problem, shape: Shape, model: Model, sweep: Sweep, step: Poin
             v[_IN, i] = carried * sweep.vector_floats[parent, _HANDED, i] if node else 0.0
             kept += response[last, i] * v[_IN, i] if i < last else 0.0
         serving, waiting = stiffness[node, SERVER], stiffness[node, BACKLOG] + response[last, last]
-        arriving, share = v[_IN, last] + model.imbalance[node, last], 1.0 / (serving + waiting)
+        arriving, share = v[_IN, last] + model.imbalance[node, -1], 1.0 / (serving + waiting)
         v[_IN, last] = step.primal[node, BACKLOG] = (serving * arriving - force[node, SERVER] - kept) * share
         step.primal[node, SERVER] = (waiting * arriving + force[node, SERVER] + kept) * share
-        step.price[node, last] = serving * step.primal[node, SERVER] - force[node, SERVER]
+        step.price[node, -1] = serving * step.primal[node, SERVER] - force[node, SERVER]
 
         _apply(sweep.response[node], v[_IN], sweep.vectors[node, _OUT])
         for i in range(states):

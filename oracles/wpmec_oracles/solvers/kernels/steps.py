@@ -3,7 +3,8 @@
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, cone, fill, get_lane, if_positive, kernel, largest, maximum, with_lane
-from wpmec_oracles.solvers.kernels import riccati
+from wpmec_oracles.solvers.kernels import bounds, meters, riccati
+from wpmec_oracles.solvers.kernels.balances import incoming_backlog
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
@@ -17,13 +18,13 @@ from wpmec_oracles.solvers.kernels.layout import (
     Problem,
     Shape,
     Workspace,
+    is_limited,
 )
 from wpmec_oracles.solvers.kernels.residuals import expect, lane_sum
-from wpmec_oracles.solvers.kernels.start import incoming_backlog
 
 
 @kernel
-def aim(shape: Shape, point: Point, model: Model, beams: Beams, step: Point, target: float, correction: float) -> None:
+def aim(work: Workspace, target: float, correction: float) -> None:
     """Set the right side that aims every complementary product, times its node's probability, at ``target``.
 
     One target for the bare products would weigh the barrier by probability, and take several times the iterations.
@@ -31,6 +32,7 @@ def aim(shape: Shape, point: Point, model: Model, beams: Beams, step: Point, tar
     ``correction`` weighs Mehrotra's second-order term from the direction now in ``step``. A target of zero
     is the predictor. What the dual step will need is parked in ``step.dual``.
     """
+    shape, point, model, beams, step = work.shape, work.point, work.model, work.beams, work.step
     for node in range(len(point.primal)):
         own = target / shape.weight[node]
         for j in range(point.primal.shape[1]):
@@ -44,6 +46,10 @@ def aim(shape: Shape, point: Point, model: Model, beams: Beams, step: Point, tar
         else:
             for k in range(beams.harvest.shape[2]):
                 beams.harvest[block, 1, k] = -beams.harvest[block, 0, k]
+    if is_limited(work.problem):
+        bounds.fold(work)
+        meters.fold(work)
+        return
     users = beams.harvest.shape[2]
     for node in range(len(point.primal)):
         for j in range(2 * users + 1):
@@ -52,9 +58,8 @@ def aim(shape: Shape, point: Point, model: Model, beams: Beams, step: Point, tar
 
 
 @kernel
-def _add_harvest_response(beams: Beams, step: Point, length: float, out: np.ndarray) -> None:
+def _add_harvest_response(beams: Beams, users: int, step: Point, length: float, out: np.ndarray) -> None:
     """Add the change of the harvest that a step in the energy prices causes."""
-    users = beams.harvest.shape[2]
     for node in range(len(out)):
         block, lane = node // WIDTH, node % WIDTH
         for k in range(users):
@@ -88,9 +93,13 @@ def _subtract(problem: Problem, shape: Shape, model: Model, beams: Beams, step: 
         force[node, BACKLOG] -= ahead[node, -1] - price[node, -1]
         arriving = incoming_backlog(problem, change, node) if node else 0.0
         left[node, -1] += arriving - change[node, SERVER] - change[node, BACKLOG]
-        for j in range(change.shape[1]):
+        for j in range(SERVER, 4 * users):
             force[node, j] = shape.free[node, j] * (force[node, j] - model.stiffness[node, j] * change[node, j])
-    _add_harvest_response(beams, step, 1.0, left)
+    _add_harvest_response(beams, users, step, 1.0, left)
+    for node in range(len(model.leak)):
+        for k in range(users):
+            left[node, k] += model.leak[node, k] * price[node, k]
+            left[node, users + k] -= model.leak[node, users + k] * price[node, users + k]
 
 
 @kernel
@@ -109,15 +118,31 @@ def find_step(work: Workspace, refinements: int) -> None:
 
 
 @kernel
-def complete(shape: Shape, point: Point, beams: Beams, step: Point, aimed: bool) -> tuple[float, float, float]:
+def _gather_prices(beams: Beams, step: Point) -> None:
+    """Hand the energy prices' step to the cones."""
+    for block in range(len(beams.weight)):
+        for k in range(beams.harvest.shape[2]):
+            values = fill(0.0)
+            for node in range(block * WIDTH, min(block * WIDTH + WIDTH, len(step.price))):
+                values = with_lane(values, node % WIDTH, step.price[node, k])
+            beams.harvest[block, 2, k] = values
+
+
+@kernel
+def complete(work: Workspace, aimed: bool) -> tuple[float, float, float]:
     """Derive the dual and the cones' steps from the Riccati solution.
 
     Returns one over the longest step that keeps the point interior, and the duality gap's second-order
     term: all of it, and the cones' part.
     """
-    nodes, users = len(point.primal), beams.harvest.shape[2]
+    shape, point, beams, step = work.shape, work.point, work.beams, work.step
+    if is_limited(work.problem):
+        bounds.unfold(work)
+        meters.unfold(work)
+    else:
+        _gather_prices(beams, step)
     rate = cross = 0.0
-    for node in range(nodes):
+    for node in range(len(point.primal)):
         node_cross = 0.0
         for j in range(point.primal.shape[1]):
             if shape.free[node, j]:
@@ -128,13 +153,7 @@ def complete(shape: Shape, point: Point, beams: Beams, step: Point, aimed: bool)
         cross += shape.weight[node] * node_cross
     rates = crosses = fill(0.0)
     for block in range(len(beams.weight)):
-        prices = beams.harvest[block, 2]
-        for k in range(users):
-            values = fill(0.0)
-            for node in range(block * WIDTH, min(block * WIDTH + WIDTH, nodes)):
-                values = with_lane(values, node % WIDTH, step.price[node, k])
-            prices[k] = values
-        crosses += beams.weight[block] * cone.follow(beams.cones, block, prices, aimed)
+        crosses += beams.weight[block] * cone.follow(beams.cones, block, beams.harvest[block, 2], aimed)
         primal, dual = cone.shrink_rates(beams.cones, block) if aimed else cone.predictor_rates(beams.cones, block)
         rates = maximum(rates, if_positive(beams.weight[block], maximum(primal, dual), 0.0))
     return max(rate, largest(rates)), cross + lane_sum(crosses), lane_sum(crosses)
@@ -158,6 +177,11 @@ def _move(origin: np.ndarray, step: np.ndarray, length: float, out: np.ndarray) 
 
 
 @kernel
+def copy(origin: np.ndarray, out: np.ndarray) -> None:
+    _move(origin, origin, 0.0, out)
+
+
+@kernel
 def move(point: Point, step: Point, length: float, trial: Point) -> None:
     _move(point.primal, step.primal, length, trial.primal)
     _move(point.dual, step.dual, length, trial.dual)
@@ -165,13 +189,18 @@ def move(point: Point, step: Point, length: float, trial: Point) -> None:
 
 
 @kernel
-def foresee_beams(beams: Beams, step: Point, length: float, model: Model) -> float:
-    """Add the harvest after a step to the model's residual. Returns the cones' gap, less its second-order term."""
-    _add_harvest_response(beams, step, length, model.residual)
+def foresee_harvest(beams: Beams, step: Point, length: float, model: Model) -> None:
+    """Add the harvest after a step to the model's residual."""
+    _add_harvest_response(beams, beams.harvest.shape[2], step, length, model.residual)
     for node in range(len(model.residual)):
         for k in range(beams.harvest.shape[2]):
             now, aimed = beams.harvest[node // WIDTH, 0, k], beams.harvest[node // WIDTH, 1, k]
             model.residual[node, k] += get_lane(now + aimed * length, node % WIDTH)
+
+
+@kernel
+def foresee_gap(beams: Beams, length: float) -> float:
+    """The cones' gap after a step, less its second-order term."""
     gap = fill(0.0)
     for block in range(len(beams.weight)):
         for m in range(beams.cones.primal.shape[1]):

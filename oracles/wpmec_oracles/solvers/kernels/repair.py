@@ -1,0 +1,152 @@
+"""From any approximate solution to a feasible schedule, from the root down.
+
+Bits may be dropped here before they expire. A schedule that waits for that drops just as many on every path.
+"""
+
+import numpy as np
+
+from wpmec_gym.numerics import inlined, kernel, received_power, squared_norm
+from wpmec_oracles.solvers.kernels.balances import (
+    dropped_at,
+    incoming_backlog,
+    incoming_queue,
+    saturate,
+    unsaturate,
+    work_energy,
+)
+from wpmec_oracles.solvers.kernels.layout import (
+    BACKLOG,
+    BATTERY,
+    DROP,
+    LOCAL,
+    OFFLOAD,
+    QUEUE,
+    RECEIVED,
+    SERVER,
+    SERVER_DROP,
+    Answer,
+    Problem,
+    Shape,
+    cap_of,
+    is_limited,
+)
+
+_CHEAP = 0.25  # Bits priced below this share of the drop cost are dropped only where there is no way to serve them.
+
+
+@inlined
+def _most(problem: Problem, shape: Shape, node: int, j: int) -> float:
+    return cap_of(problem, node, j) if shape.free[node, j] else 0.0
+
+
+@kernel
+def _share_out(
+    waiting: float, given: tuple[float, float, float], most: tuple[float, float, float], cheap: bool
+) -> tuple[float, float, float, float]:
+    """Split the bits that wait into two kinds of work, the dropped and the rest, as near to ``given`` as can be.
+
+    ``given`` has the first three, and ``most`` the caps on the two kinds of work and on the rest.
+    """
+    first, second = min(max(given[0], 0.0), most[0]), min(max(given[1], 0.0), most[1])
+    if first + second > waiting:
+        share = second / (first + second)
+        return waiting * (1.0 - share), waiting * share, 0.0, 0.0
+    left = max(waiting - first - second, 0.0)
+    rest = min(left if cheap else max(left - max(given[2], 0.0), 0.0), most[2])
+    over = left - rest
+    if cheap and over > 0.0:
+        first_ease, second_ease = min(first, most[0] - first), min(second, most[1] - second)
+        share = second_ease / (first_ease + second_ease) if first_ease + second_ease > 0.0 else 1.0 * (most[0] == 0.0)
+        more = min(over * share, most[1] - second)
+        second, over = second + more, over - more
+        more = min(over, most[0] - first)
+        first, over = first + more, over - more
+    return first, second, over, rest
+
+
+@kernel
+def _repair_bits(problem: Problem, shape: Shape, answer: Answer, node: int) -> None:
+    """Make (1), (2), (6), (7), the deadline and the caps on bits hold at one node."""
+    users, primal, price = len(problem.local_cost), answer.primal[node], answer.price[node]
+    may_drop, dear = problem.drop_cost < np.inf, _CHEAP * problem.drop_cost
+    for k in range(users):
+        local, offload, queue = LOCAL * users + k, OFFLOAD * users + k, QUEUE * users + k
+        waiting = incoming_queue(problem, answer.primal, node, k)
+        given = primal[local], primal[offload], primal[DROP * users + k] if may_drop else 0.0
+        most = (
+            _most(problem, shape, node, local),
+            _most(problem, shape, node, offload),
+            _most(problem, shape, node, queue),
+        )
+        primal[local], primal[offload], over, primal[queue] = _share_out(
+            waiting, given, most, not price[users + k] > dear
+        )
+        if is_limited(problem):
+            primal[DROP * users + k] = over if may_drop else 0.0
+    waiting = incoming_backlog(problem, answer.primal, node)
+    given = primal[SERVER], 0.0, primal[SERVER_DROP] if may_drop else 0.0
+    most = _most(problem, shape, node, SERVER), 0.0, _most(problem, shape, node, BACKLOG)
+    primal[SERVER], _, over, primal[BACKLOG] = _share_out(waiting, given, most, not price[-1] > dear)
+    if is_limited(problem):
+        primal[SERVER_DROP] = over if may_drop else 0.0
+
+
+@inlined
+def _trace(covariance: np.ndarray) -> float:
+    total = 0.0
+    for m in range(len(covariance)):
+        total += covariance[m, m].real
+    return total
+
+
+@kernel
+def _repair_energy(problem: Problem, shape: Shape, answer: Answer, node: int, k: int) -> None:
+    """Make up a shortfall in (9) with a matched beam, or by dropping work if that is cheaper or the only way."""
+    users, primal, parent = len(problem.local_cost), answer.primal, problem.parent[node]
+    channel, covariance, battery = problem.channel[node, k], answer.covariance[node], BATTERY * users + k
+    received, spent = max(received_power(covariance, channel), 0.0), work_energy(problem, primal, node, k)
+    stored = shape.carry * primal[parent, battery] if parent >= 0 else 0.0
+    spare = stored + saturate(received, problem.saturation[k]) - spent
+    primal[node, battery] = min(max(spare, 0.0), cap_of(problem, node, battery))
+    if is_limited(problem):
+        primal[node, RECEIVED * users + k] = received
+    if spare >= 0.0:
+        return
+    gain = squared_norm(channel)
+    beam = (unsaturate(spent - stored, problem.saturation[k]) - received) / gain
+    if problem.drop_cost < np.inf:
+        share = min(
+            -spare / (spent - problem.demand[node, k]), 1.0
+        )  # Energy is convex, so this much less work will do.
+        bits = share * (primal[node, LOCAL * users + k] + primal[node, OFFLOAD * users + k])
+        if beam > min(problem.drop_cost * bits, problem.beam_cap - _trace(covariance)):
+            primal[node, LOCAL * users + k] *= 1.0 - share
+            primal[node, OFFLOAD * users + k] *= 1.0 - share
+            primal[node, DROP * users + k] += bits
+            return
+    for i in range(len(channel)):
+        for j in range(len(channel)):
+            covariance[i, j] += (max(beam, 0.0) / gain) * (channel[i] * channel[j].conjugate())
+
+
+@kernel
+def repair_schedule(problem: Problem, shape: Shape, answer: Answer) -> tuple[float, float]:
+    """Make the schedule feasible. Returns its expected energy and dropped bits.
+
+    The covariances must be positive semidefinite already.
+    """
+    nodes, users, antennas = problem.channel.shape
+    energy = dropped = 0.0
+    for node in range(nodes):
+        covariance = answer.covariance[node]
+        if _trace(covariance) > problem.beam_cap:
+            scale = problem.beam_cap / _trace(covariance)
+            for i in range(antennas):
+                for j in range(antennas):
+                    covariance[i, j] *= scale
+        _repair_bits(problem, shape, answer, node)
+        for k in range(users):
+            _repair_energy(problem, shape, answer, node, k)
+        energy += shape.weight[node] * (problem.server_cost * answer.primal[node, SERVER] ** 3 + _trace(covariance))
+        dropped += shape.weight[node] * dropped_at(problem, answer.primal, node)
+    return energy, dropped
