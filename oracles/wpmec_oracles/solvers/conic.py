@@ -109,7 +109,7 @@ def _saturate(received: cp.Expression, saturation: np.ndarray) -> tuple[cp.Expre
 
 
 def _below(variable: cp.Expression, cap: np.ndarray) -> list[cp.Constraint]:
-    """A scaled variable's cap. Where it is far out of reach it would only spoil the scaling, and is left to the repair."""
+    """A scaled variable's cap. One far out of reach would only spoil the scaling, and is left to the repair."""
     cap = np.broadcast_to(cap, variable.shape)
     near = np.nonzero(cap < _OUT_OF_REACH)
     return [variable[near] <= cap[near]] if len(near[0]) else []

@@ -16,21 +16,18 @@ _BOLD = Tuning(
     reach=0.99,
     max_exponent_rise=2.0,
     least_centring=1e-4,
+    most_centring=1.0,
+    leniency=1.0,
     correction=1.0,
     bold=True,
     refinements=2,
 )
-_CAUTIOUS = _BOLD._replace(correction=0.0, bold=False)
-# The first try, then two more cautious ones. Here ``goal`` is a multiple of the goal that the caller asks for.
-_ATTEMPTS = (
-    _BOLD,
-    _CAUTIOUS._replace(
-        goal=10.0, max_iterations=500, reach=0.9, max_exponent_rise=1.0, least_centring=0.1, refinements=4
-    ),
-    _CAUTIOUS._replace(
-        goal=50.0, max_iterations=1500, reach=0.7, max_exponent_rise=0.5, least_centring=0.4, refinements=6
-    ),
-)
+# A step that only centres gains nothing, so the merit check would refuse it.
+_STEADY = _BOLD._replace(goal=10.0, max_iterations=500, most_centring=0.9, bold=False, refinements=4)
+_CENTRED = _STEADY._replace(max_iterations=1500, least_centring=0.6, leniency=1.5, correction=0.0)
+_CAUTIOUS = _CENTRED._replace(goal=50.0, reach=0.7, max_exponent_rise=0.5, leniency=1.0, refinements=6)
+# Each is tried if those before it fail. Here ``goal`` is a multiple of the goal that the caller asks for.
+_ATTEMPTS = _BOLD, _STEADY, _CENTRED, _CAUTIOUS
 
 
 def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False) -> int:

@@ -22,9 +22,8 @@ def _alone(problem: Problem, user: int) -> Problem:
     channel = np.ones((len(problem.parent), 1, 1), complex)
     cap = np.full((len(problem.cap), 6), np.inf)
     if len(cap):
-        cap[:, [LOCAL, OFFLOAD, QUEUE]] = problem.cap[
-            :, np.array([LOCAL, OFFLOAD, QUEUE]) * len(problem.local_cost) + user
-        ]
+        known = np.array([LOCAL, OFFLOAD, QUEUE])
+        cap[:, known] = problem.cap[:, known * len(problem.local_cost) + user]
     limits = {"cap": cap, "saturation": np.full(1, np.inf), "beam_cap": np.inf}
     return problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column, **limits)
 

@@ -98,7 +98,7 @@ def has_bits(shape: Shape, node: int, k: int, users: int) -> bool:
 
 @kernel
 def _mark_limits(problem: Problem, shape: Shape, node: int) -> None:
-    """Pin what is capped at zero, and free the variables that limits add. Waste replaces a battery that is of no use."""
+    """Pin what is capped at zero, and free the variables that limits add. Waste replaces a useless battery."""
     users, free, may_drop = len(problem.local_cost), shape.free[node], problem.drop_cost < np.inf
     for k in range(users):
         free[WASTE * users + k], free[BATTERY * users + k] = 1.0, shape.carry * (shape.left[node] > 0)

@@ -11,7 +11,7 @@ from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, inlin
 LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
 SERVER, BACKLOG = -2, -1
 # Limits add more in between. Four blocks hold the room below the caps of the four above. Then come the energy that
-# is wasted, the bits that are dropped, and the energy that is received, which BEAM follows with the energy that is sent.
+# is wasted, the bits that are dropped, and the energy that is received. BEAM, the energy sent, follows that directly.
 ROOM, WASTE, DROP, RECEIVED = 4, 8, 9, 10
 BEAM, BEAM_ROOM, SERVER_DROP, SERVER_ROOM = range(-6, -2)
 # A node's balance equations and their prices: a block of users for energy, one for tasks, and last the server.
@@ -115,6 +115,8 @@ class Tuning(NamedTuple):
     reach: float  # the share of the way to the boundary that a step may go
     max_exponent_rise: float
     least_centring: float
+    most_centring: float
+    leniency: float  # the factor by which a step may miss the fall that the merit check asks for
     correction: float  # the weight of Mehrotra's second-order term
     bold: bool  # aim far even where the predictor is blocked: quicker, but about 1 setting in 500 stalls
     refinements: int  # of the Newton step, once the gap is small

@@ -92,6 +92,7 @@ def _predict(work: Workspace, now: Progress) -> float:
     length = 1.0 / max(rate, 1.0)
     left = min(1.0 - length + length**2 * cross / now.gap, 1.0)
     centring = max(min(left**3, 0.3) if tuning.bold else left**2, tuning.least_centring)
+    centring = min(centring, tuning.most_centring)
     return max(max(centring * now.gap, min(0.2 * now.worth, 0.5 * now.gap)), 0.3 * now.goal)
 
 
@@ -119,7 +120,7 @@ def _correct(work: Workspace, now: Progress, target: float) -> float:
         cone_gap = steps.foresee_gap(beams, length) + length**2 * cone_cross
         gap, worth = residuals.errors(shape, trial, work.trial_model, trial)
         before = now.gap + residuals.errors(shape, point, work.model, trial)[1]  # Equal weights make it a descent.
-        if cone_gap + gap + worth < max((1.0 - 0.02 * length) * before, now.goal):
+        if cone_gap + gap + worth < max(tuning.leniency * (1.0 - 0.02 * length) * before, now.goal):
             return length
         target, correction, length = max(target, 0.5 * now.gap), 0.0, 0.5 * length
     return 0.0
