@@ -128,7 +128,8 @@ def test_a_bad_tree_is_named():
 
 
 def test_a_slice_of_the_stress_sweep_certifies():
-    assert run_sweep(400, jobs=1)["certified_by_fast"] == 400
+    counts = run_sweep(300, jobs=1)
+    assert (counts["certified_by_fast"], counts["certified_by_fast_with_limits"]) == (300, 300)
 
 
 @pytest.mark.parametrize(("slots", "users", "antennas"), [(2000, 6, 4), (100, 50, 16)])
