@@ -20,14 +20,16 @@ _BOLD = Tuning(
     leniency=1.0,
     correction=1.0,
     bold=True,
+    damping=1e-12,
     refinements=2,
 )
-# A step that only centres gains nothing, so the merit check would refuse it.
-_STEADY = _BOLD._replace(goal=10.0, max_iterations=500, most_centring=0.9, bold=False, refinements=4)
-_CENTRED = _STEADY._replace(max_iterations=1500, least_centring=0.6, leniency=1.5, correction=0.0)
-_CAUTIOUS = _CENTRED._replace(goal=50.0, reach=0.7, max_exponent_rise=0.5, leniency=1.0, refinements=6)
+# Against jamming at a bound, or on the curve of (4). A step that only centred would never pass the merit check.
+_STEADY = _BOLD._replace(goal=10.0, max_iterations=500, most_centring=0.9, leniency=1.5, bold=False, refinements=4)
+_DAMPED = _STEADY._replace(damping=1e-10)  # Against rounding in the sweep.
+_CENTRED = _STEADY._replace(max_iterations=1500, least_centring=0.6, correction=0.0, damping=1e-11)
+_CAUTIOUS = _CENTRED._replace(goal=50.0, reach=0.7, max_exponent_rise=0.5, leniency=1.0, damping=1e-9, refinements=6)
 # Each is tried if those before it fail. Here ``goal`` is a multiple of the goal that the caller asks for.
-_ATTEMPTS = _BOLD, _STEADY, _CENTRED, _CAUTIOUS
+_ATTEMPTS = _BOLD, _STEADY, _DAMPED, _CENTRED, _CAUTIOUS
 
 
 def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False) -> int:

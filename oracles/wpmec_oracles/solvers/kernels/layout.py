@@ -119,6 +119,9 @@ class Tuning(NamedTuple):
     leniency: float  # the factor by which a step may miss the fall that the merit check asks for
     correction: float  # the weight of Mehrotra's second-order term
     bold: bool  # aim far even where the predictor is blocked: quicker, but about 1 setting in 500 stalls
+    # Added to each diagonal of the sweep, relative to it. Where the server's energy dominates, the problem is nearly
+    # a degenerate linear program, and undamped pivots drown in rounding. Refinement removes the bias.
+    damping: float
     refinements: int  # of the Newton step, once the gap is small
 
 

@@ -49,7 +49,7 @@ def _iterate(work: Workspace, answer: Answer, scratch: np.ndarray) -> tuple[Proo
                 return proof, iteration
         if is_limited(problem):
             meters.factor(work)
-        riccati.factor(problem, shape, work.model, work.beams, work.sweep)
+        riccati.factor(problem, shape, work.model, work.beams, work.sweep, tuning.damping)
         length = _correct(work, now, _predict(work, now))
         if length > 0.0:
             steps.move_beams(work.beams, length)

@@ -29,20 +29,17 @@ from wpmec_oracles.solvers.kernels.layout import (
 # A node's vectors: the cost-to-go's gradient at no change of state, the prices' step at no change of state,
 # the change of the state handed on, and two for scratch.
 _AHEAD, _OFFSET, _HANDED, _IN, _OUT = range(5)
-# Added to each diagonal, relative to it. Where the server's energy dominates, the problem is nearly a
-# degenerate linear program, and undamped pivots drown in rounding. Refinement removes the bias.
-_DAMPING = 1e-12
 
 
 @kernel
-def _invert(matrix: Lanes, floats: np.ndarray, scratch: Lanes, scratch_floats: np.ndarray) -> None:
+def _invert(matrix: Lanes, floats: np.ndarray, scratch: Lanes, scratch_floats: np.ndarray, damping: float) -> None:
     """Invert a positive definite matrix in place, by the sweep operator.
 
     Every update is exactly symmetric. Plain Gauss-Jordan is not, and the recursion squares its asymmetry.
     """
     size, parts = matrix.shape
     for i in range(size):
-        scratch_floats[_IN, i] = _DAMPING * floats[i, i]
+        scratch_floats[_IN, i] = damping * floats[i, i]
         floats[i, i] += scratch_floats[_IN, i]
     for pivot in range(size):
         scale = 1.0 / math.sqrt(max(floats[pivot, pivot], scratch_floats[_IN, pivot]))
@@ -118,7 +115,7 @@ def _pass_up(model: Model, sweep: Sweep, node: int, parent: int, branch: float, 
 
 
 @kernel
-def factor(problem: Problem, shape: Shape, model: Model, beams: Beams, sweep: Sweep) -> None:
+def factor(problem: Problem, shape: Shape, model: Model, beams: Beams, sweep: Sweep, damping: float) -> None:
     nodes, states, parts = sweep.compliance.shape
     users = states // 2
     for node in range(nodes):
@@ -134,12 +131,12 @@ def factor(problem: Problem, shape: Shape, model: Model, beams: Beams, sweep: Sw
         else:
             for i in range(2 * users):
                 after[i, i] += model.stiffness[node, BATTERY * users + i]
-            _invert(sweep.compliance[node], after, sweep.vectors[0], scratch)
+            _invert(sweep.compliance[node], after, sweep.vectors[0], scratch, damping)
         for i in range(states):
             for part in range(parts):
                 sweep.response[node, i, part] = sweep.compliance[node, i, part]
         _add_work(model, beams, node, sweep.response_floats[node])
-        _invert(sweep.response[node], sweep.response_floats[node], sweep.vectors[0], scratch)
+        _invert(sweep.response[node], sweep.response_floats[node], sweep.vectors[0], scratch, damping)
         if node:
             _pass_up(model, sweep, node, problem.parent[node], problem.branch[node], 0 if shape.carry else users)
 
