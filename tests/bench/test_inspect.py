@@ -59,6 +59,16 @@ def test_an_instance_and_lost_samples_are_summed_up():
         inspect_data("drian")
 
 
+def test_limits_and_doubts_are_shown(tmp_path):
+    fields = reference("one_user").fields() | {"battery_capacity": 1e-5, "deadline": 3}
+    np.savez(tmp_path / "a.npz", **fields)
+    found = json.loads(run(tmp_path / "a.npz", "--json").stdout)
+    assert (found["limits"], found["readings"][0]["ignored"]) == ({"battery_capacity": [1e-5]}, ["deadline"])
+    assert "name it task_deadline" in found["doubts"][0]
+    shown = " ".join(run(ROOT / "tests/data/format-2/instance.mat").stdout.split())
+    assert "max_beam_power 1.5 W battery_capacity 0, 1e-05 J max_cpu_frequency 1.2e+07, inf Hz" in shown
+
+
 def test_a_scenario_with_an_idle_range_is_shown_plotted_and_fails(tmp_path):
     result = run(FILES / "17_idle_tail.toml", "--json", "--out", tmp_path / "p.png")
     found = json.loads(result.stdout)

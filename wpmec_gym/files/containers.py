@@ -110,6 +110,19 @@ class ArrayFile:
                 self._variables |= level
         return [name for name, variable in self._variables.items() if variable.kind == "array"]
 
+    def listed(self) -> list[str]:
+        """The names of all variables, also of those in structs and those that hold no numbers."""
+        return list(dict.fromkeys([*self.names, *self.arrays, *self._variables]))
+
+    def besides(self, used: Sequence[str]) -> list[str]:
+        """The other variables at the top of the file, and in the structs that hold those ``used``."""
+
+        def holds_used(name: str) -> bool:
+            return any(f"{one}.".startswith(f"{name}.") for one in used)
+
+        inside = [name for name in self._variables if name in self.names or holds_used(name.rpartition(".")[0])]
+        return [name for name in inside if not holds_used(name)]
+
     def pick(self, variable: str | None, usual: Sequence[str] = (), option: str = "variable") -> str:
         """The array that ``variable`` names, in full or by its last part; else the only one, or a ``usual`` one."""
         if variable in self.names and self._variables[variable].kind != "struct":

@@ -10,49 +10,35 @@ from wpmec_gym.checks.arrays import scalar
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.containers import ArrayFile, write_arrays
-from wpmec_gym.files.formats import ARRAY_FORMATS, listing, open_content
+from wpmec_gym.files.formats import ARRAY_FORMATS, open_content
+from wpmec_gym.files.keys import check_limit_names, locate
 from wpmec_gym.files.schedule_csv import read_schedule_csv, write_schedule_csv
 from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
 from wpmec_gym.model.instance import Instance
+from wpmec_gym.model.limits import LIMITS, PER_USER_LIMITS
 from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.model.system import PER_USER
 
-FORMAT_VERSION = 1  # A file without the key is read as version 1.
+# A file without the key is read as version 1. An instance with no limits is still written as that.
+INSTANCE_VERSION, SCHEDULE_VERSION = 2, 1
 
 
-def _locate(file: ArrayFile, keys: list[str], optional: list[str], variable: str | None) -> dict[str, str]:
-    """The file's name for each key that it has. The keys are at its top, in one struct, or else each found once."""
-    if variable is None and all(key in file.names for key in keys):
-        return {key: key for key in keys + optional if key in file.names}
-    names = list(dict.fromkeys(file.names + file.arrays))
-    structs = list(dict.fromkeys(name.rpartition(".")[0] for name in names if "." in name))
-    whole = [struct for struct in structs if all(f"{struct}.{key}" in names for key in keys)]
-    if variable is not None and variable not in structs:
-        raise InputError(f"{file.path}: variable is {variable!r}, but the structs are {listing(structs)}")
-    if variable is None and len(whole) > 1:
-        raise InputError(f"{file.path} holds {listing(whole)}: set variable to one of them, or save one alone")
-    if struct := variable or "".join(whole):
-        found = {key: f"{struct}.{key}" for key in keys + optional if f"{struct}.{key}" in names}
-        return {key: key for key in optional if key in file.names} | found
-    found = {}
-    for key in keys + optional:
-        places = [name for name in names if name.rpartition(".")[2] == key]
-        if len(places) > 1:
-            raise InputError(f"{file.path} has {key} more than once, as {listing(places)}: keep one")
-        if places:
-            found[key] = places[0]
-    return found
+def _keys(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.name not in LIMITS]
+
+
+def find_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, str]:
+    """The file's name for each field of an ``Instance`` or a ``Schedule``, and for its version."""
+    return locate(file, _keys(kind), [*(LIMITS if kind is Instance else ()), "format_version"], variable)
 
 
 def _read_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, np.ndarray]:
-    keys = [field.name for field in dataclasses.fields(kind) if field.default is not None]
-    optional = [field.name for field in dataclasses.fields(kind) if field.default is None]
-    places = _locate(file, keys, [*optional, "format_version"], variable)
+    keys, places = _keys(kind), find_fields(file, kind, variable)
     if place := places.pop("format_version", None):
         version = file.load(place)[place]
         with naming(file.path):
-            check_version(scalar("format_version", version), FORMAT_VERSION)
+            check_version(scalar("format_version", version), INSTANCE_VERSION if kind is Instance else SCHEDULE_VERSION)
     if missing := [key for key in keys if key not in places]:
         others = [name.rpartition(".")[2] for name in file.arrays if name not in places.values()]
         near = get_close_matches(missing[0], others, n=1)
@@ -81,32 +67,37 @@ def load_instance(path: PathLike, variable: str | None = None) -> Instance:
     """Read an instance from ``.npz``, ``.mat`` or HDF5. ``variable`` names its struct, if the file has several."""
     file = ArrayFile(path)
     fields = _read_fields(file, Instance, variable)
-    fields |= {name: _as_vector(fields[name]) for name in PER_USER}
+    fields = {name: array for name, array in fields.items() if array.size or name not in LIMITS}  # MATLAB's []
+    per_user = [name for name in PER_USER + PER_USER_LIMITS if name in fields]
+    fields |= {name: _as_vector(fields[name]) for name in per_user}
     if file.from_matlab:
         fields |= {name: _without_middle(fields[name]) for name in ("uplink_gain", "arrivals")}
         if fields["downlink"].ndim == 2:  # MATLAB drops the last axis when there is one antenna.
             rows, columns = fields["arrivals"].shape[0], fields["arrivals"].size
-            if rows == 1 < columns and all(fields[name].size == 1 for name in PER_USER):
+            if rows == 1 < columns and all(fields[name].size == 1 for name in per_user):
                 raise InputError(
                     f"{path}: arrivals is one row, which may be {columns} slots or {columns} users: "
                     "save one user's slots as a column, or give harvest_efficiency for each user"
                 )
             fields["downlink"] = _as_matrix(fields["downlink"], fields["arrivals"].shape)[..., None]
         fields |= {name: _as_matrix(fields[name], fields["downlink"].shape[:2]) for name in ("uplink_gain", "arrivals")}
+    if fields["downlink"].ndim == 3:
+        check_limit_names(file, _keys(Instance), variable, users=fields["downlink"].shape[1])
     with naming(path):
         return Instance(**fields)  # type: ignore[arg-type]
 
 
 def save_instance(instance: Instance, path: PathLike, mat_version: str = "5") -> None:
     """Write an instance as ``.npz``, or as ``.mat`` in ``mat_version`` "5" or "7.3"."""
-    write_arrays(path, {**instance.fields(), "format_version": FORMAT_VERSION}, mat_version)
+    version = INSTANCE_VERSION if instance.system.limits() else 1
+    write_arrays(path, {**instance.fields(), "format_version": version}, mat_version)
 
 
 def load_schedule(path: PathLike, variable: str | None = None) -> Schedule:
     """Read a schedule from ``.npz``, ``.mat``, HDF5, or the table that ``save_schedule`` writes as CSV."""
     content = open_content(path)
     if content.format not in ARRAY_FORMATS:
-        return read_schedule_csv(content, FORMAT_VERSION)
+        return read_schedule_csv(content, SCHEDULE_VERSION)
     file = ArrayFile(content)
     fields = _read_fields(file, Schedule, variable)
     fields["server_bits"] = np.atleast_1d(_as_vector(fields["server_bits"]))
@@ -123,6 +114,6 @@ def load_schedule(path: PathLike, variable: str | None = None) -> Schedule:
 def save_schedule(schedule: Schedule, path: PathLike, mat_version: str = "5") -> None:
     """Write a schedule as ``.npz``, ``.mat`` or a tidy ``.csv``."""
     if str(path).lower().endswith(".csv"):
-        write_schedule_csv(schedule, Path(path), FORMAT_VERSION)
+        write_schedule_csv(schedule, Path(path), SCHEDULE_VERSION)
     else:
-        write_arrays(path, {**schedule.fields(), "format_version": FORMAT_VERSION}, mat_version)
+        write_arrays(path, {**schedule.fields(), "format_version": SCHEDULE_VERSION}, mat_version)

@@ -1,7 +1,8 @@
 """What the readers make of a file or a scenario, for a user to check before trusting a score."""
 
 import os
-from dataclasses import asdict, dataclass, field, fields
+import warnings
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ from wpmec_gym.checks.errors import check_choice, unknown
 from wpmec_gym.files.atomic import PathLike
 from wpmec_gym.files.containers import ArrayFile
 from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
-from wpmec_gym.files.storage import load_instance, load_schedule
+from wpmec_gym.files.storage import find_fields, load_instance, load_schedule
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.scenarios.catalog import SCENARIOS, load_scenario
 from wpmec_gym.scenarios.scenario import Scenario
 from wpmec_gym.scenarios.sources import draw_instance
-from wpmec_gym.scenarios.windows import ArrivalWindows, ChannelWindows, training_slots
+from wpmec_gym.scenarios.windows import ArrivalWindows, ChannelWindows, forget_traces, training_slots
 from wpmec_gym.traces.arrivals import load_arrivals
 from wpmec_gym.traces.channels import load_channels
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
@@ -68,11 +69,15 @@ class Inspection:
     kind: str  # arrivals, channels, instance, schedule or scenario
     readings: list[Reading]
     problems: list[str] = field(default_factory=list)  # why the scenario cannot be trained on or scored
+    limits: dict[str, Any] = field(default_factory=dict)  # the hardware limits of an instance or a scenario
+    doubts: list[str] = field(default_factory=list)  # what the readers warned of
 
     def summary(self) -> dict[str, Any]:
         """Everything but the arrays, as plain values."""
         readings = [reading.summary() for reading in self.readings]
-        return {"subject": self.subject, "kind": self.kind, "readings": readings, "problems": self.problems}
+        limits = {name: np.asarray(value).tolist() for name, value in self.limits.items()}
+        findings = {"readings": readings, "limits": limits, "doubts": self.doubts, "problems": self.problems}
+        return {"subject": self.subject, "kind": self.kind, **findings}
 
     def plot(self, out: PathLike) -> None:
         """Write a ``.png``, ``.pdf`` or ``.svg`` of each quantity over time."""
@@ -90,12 +95,21 @@ def inspect_data(subject: PathLike | Scenario, kind: str | None = None, **option
     """
     if kind is not None:
         check_choice("kind", kind, KINDS)
+    forget_traces()  # A trace warns only when it is read.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        found = _inspect(subject, kind, options)
+    return replace(found, doubts=[str(warning.message) for warning in caught if warning.category is UserWarning])
+
+
+def _inspect(subject: PathLike | Scenario, kind: str | None, options: dict[str, Any]) -> Inspection:
     if isinstance(subject, Scenario) or kind == "scenario" or (kind is None and _names_a_scenario(subject)):
         name = "scenario" if isinstance(subject, Scenario) else os.fspath(subject)
         return _inspect_scenario(name, load_scenario(subject, **options))
     kind = kind or _guess_kind(open_content(subject, options.get("member")), options)
-    read = _read_trace if kind in ("arrivals", "channels") else _read_record
-    return Inspection(os.fspath(subject), kind, read(subject, kind, options))
+    if kind in ("instance", "schedule"):
+        return _inspect_record(os.fspath(subject), kind, options)
+    return Inspection(os.fspath(subject), kind, _read_trace(subject, kind, options))
 
 
 def _names_a_scenario(subject: PathLike) -> bool:
@@ -135,20 +149,21 @@ def _read_trace(path: PathLike, kind: str, options: dict[str, Any]) -> list[Read
     return [Reading("arrivals", bits, origin, os.fspath(path), training_slots=training_slots(len(bits), fraction))]
 
 
-def _read_record(path: PathLike, kind: str, options: dict[str, Any]) -> list[Reading]:
+def _inspect_record(path: str, kind: str, options: dict[str, Any]) -> Inspection:
     for key in options.keys() - {"variable"}:
         raise unknown(f"option for the {kind}", key, ["variable"])
     record = (load_instance if kind == "instance" else load_schedule)(path, **options)
-    content, keys = open_content(path), list(record.fields())
-    names = ArrayFile(content).names if content.format in ARRAY_FORMATS else []
-    ignored = [name for name in names if name not in (*keys, "format_version")] if {*keys} <= {*names} else []
-    origin, name = (
-        Origin(kind, content.describe(), options.get("variable"), used=[*keys], ignored=[*ignored]),
-        str(path),
-    )
+    content, variable = open_content(path), options.get("variable")
+    origin = Origin(kind, content.describe(), variable, used=[*record.fields()])
+    if content.format in ARRAY_FORMATS:
+        file = ArrayFile(content)
+        used = list(find_fields(file, type(record), variable).values())
+        origin = replace(origin, used=[*used], ignored=[*file.besides(used)])
     if isinstance(record, Instance):
-        return [Reading("arrivals", record.arrivals, origin, name), _gains(record.downlink, origin, name)]
-    return [Reading(key, getattr(record, key), origin, name) for key in ("local_bits", "offload_bits")]
+        readings = [Reading("arrivals", record.arrivals, origin, path), _gains(record.downlink, origin, path)]
+        return Inspection(path, kind, readings, limits=record.system.limits())
+    readings = [Reading(key, getattr(record, key), origin, path) for key in ("local_bits", "offload_bits")]
+    return Inspection(path, kind, readings)
 
 
 def _inspect_scenario(name: str, scenario: Scenario) -> Inspection:
@@ -164,4 +179,4 @@ def _inspect_scenario(name: str, scenario: Scenario) -> Inspection:
     if scenario.channel_trace:
         channels = ChannelWindows(scenario, scenario.channel_trace)
         gains = _gains(channels.downlink, channels.origin, str(scenario.channel_trace.path), channels.training_slots)
-    return Inspection(name, "scenario", [arrivals, gains], problems)
+    return Inspection(name, "scenario", [arrivals, gains], problems, episode.system.limits())

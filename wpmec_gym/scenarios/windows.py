@@ -30,6 +30,10 @@ def _load(trace: ArrivalTrace | ChannelTrace) -> Any:
     return _load_once(type(trace), trace.model_dump_json(), stamp)
 
 
+def forget_traces() -> None:
+    _load_once.cache_clear()
+
+
 def training_slots(slots: int, test_fraction: float) -> int:
     """How many of a trace's slots come before the held-out range."""
     return round(slots * (1 - test_fraction))

@@ -92,8 +92,7 @@ def _read_arrays(trace: ChannelTrace) -> tuple[list[tuple[str, np.ndarray]], Ori
             flat = {"axes": axes, "select": {axis: entries for axis, entries in trace.select.items() if axis in axes}}
             layout = trace.model_copy(update=flat) if arrays[up].ndim < arrays[down].ndim else trace
             links.append((up, _arrange(up, arrays[up], layout)))
-    ignored = [name for name in file.names if not any(f"{used}.".startswith(f"{name}.") for used in names)]
-    return links, Origin("channel array", content.describe(), down, used=[*names], ignored=[*ignored])
+    return links, Origin("channel array", content.describe(), down, used=[*names], ignored=[*file.besides(names)])
 
 
 def load_channels(trace: ChannelTrace) -> tuple[np.ndarray, np.ndarray, Origin]:

@@ -9,6 +9,13 @@ import typer
 from wpmec_bench.commands.shared import AsJson, check_output, parse_overrides, show
 
 _RANGES = {"train": "training range", "test": "held-out range"}
+_UNITS = {
+    **dict.fromkeys(["max_beam_power", "max_transmit_power", "harvest_saturation"], "W"),
+    **dict.fromkeys(["max_cpu_frequency", "server_max_frequency"], "Hz"),
+    "battery_capacity": "J",
+    "task_deadline": "slot(s)",
+    "drop_cost": "J/bit",
+}
 
 
 def _figures(part: dict[str, Any]) -> list[str]:
@@ -47,6 +54,16 @@ def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str
         yield _RANGES[name], "; ".join([slots, *_figures(part)])
 
 
+def _limit_rows(limits: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from wpmec_gym.files import listing
+
+    yield "LIMITS", "" if limits else "none"
+    for name, value in limits.items():
+        values = value if isinstance(value, list) else [value]
+        shown = listing([f"{one:g}" for one in (values if len(set(values)) > 1 else values[:1])])
+        yield name, f"{shown} {_UNITS[name]}"
+
+
 def inspect(
     subject: Annotated[
         str,
@@ -78,7 +95,10 @@ def inspect(
     data, rows = found.summary(), []
     for index, reading in enumerate(data["readings"]):
         rows += [("", "")] * bool(index) + list(_rows(reading, with_origin=not index or found.kind == "scenario"))
-    notes = [f"Error: {problem}" for problem in found.problems] + [f"Wrote {out}"] * bool(out)
+    if found.kind in ("instance", "scenario"):
+        rows += [("", ""), *_limit_rows(data["limits"])]
+    notes = [f"Warning: {doubt}" for doubt in found.doubts]
+    notes += [f"Error: {problem}" for problem in found.problems] + [f"Wrote {out}"] * bool(out)
     show(as_json, data | {"plot": out}, f"{subject}, read as {found.kind}", rows, note="\n".join(notes))
     if found.problems:
         raise typer.Exit(1)
