@@ -6,6 +6,7 @@ import gymnasium
 
 from wpmec_gym.checks.errors import InputError, WpmecError
 from wpmec_gym.environments.env import WpmecEnv
+from wpmec_gym.environments.multi_agent import parallel_env
 from wpmec_gym.environments.spaces import VERSIONS
 from wpmec_gym.environments.vector import WpmecVectorEnv
 from wpmec_gym.files.storage import load_instance, load_schedule, save_instance, save_schedule
@@ -42,6 +43,7 @@ __all__ = [
     "load_instance",
     "load_scenario",
     "load_schedule",
+    "parallel_env",
     "read_arrivals",
     "read_channels",
     "save_instance",

@@ -6,8 +6,10 @@ from wpmec_gym.environments.kernels.observations import (
     SHARED_FEATURES as SHARED_FEATURES,
     USER_FEATURES as USER_FEATURES,
 )
+from wpmec_gym.environments.members import Members as Members
 from wpmec_gym.environments.spaces import (
     ACTION_KEYS as ACTION_KEYS,
     VERSIONS as VERSIONS,
     observation_space as observation_space,
+    write_action as write_action,
 )
