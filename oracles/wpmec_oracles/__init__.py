@@ -3,6 +3,7 @@
 from wpmec_oracles.floor.estimate import Floor, causal_floor
 from wpmec_oracles.playing.episodes import schedule_actions
 from wpmec_oracles.playing.setups import Controller
+from wpmec_oracles.playing.teams import Team
 from wpmec_oracles.scoring.evaluation import Report, evaluate
 from wpmec_oracles.scoring.regret import RegretReward
 from wpmec_oracles.scoring.wrapper import OptimalityGap
@@ -21,6 +22,7 @@ __all__ = [
     "Report",
     "Solution",
     "SolverError",
+    "Team",
     "Tree",
     "causal_floor",
     "evaluate",

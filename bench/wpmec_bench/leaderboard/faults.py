@@ -11,6 +11,7 @@ _CALLERS = (
     "wpmec_oracles.playing.episodes",
     "wpmec_oracles.playing.wrapping",
     "wpmec_oracles.playing.live",
+    "wpmec_oracles.playing.teams",
 )  # of an agent and its wrappers
 _EXHAUSTED = ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE")
 
