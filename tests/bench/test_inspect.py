@@ -65,6 +65,8 @@ def test_limits_and_doubts_are_shown(tmp_path):
     found = json.loads(run(tmp_path / "a.npz", "--json").stdout)
     assert (found["limits"], found["readings"][0]["ignored"]) == ({"battery_capacity": [1e-5]}, ["deadline"])
     assert "name it task_deadline" in found["doubts"][0]
+    np.save(tmp_path / "gains.npy", [[2e-7, 1e-7], [1e-7, 3e-7]])
+    assert "under one bit" in " ".join(run(tmp_path / "gains.npy").stdout.split())
     shown = " ".join(run(ROOT / "tests/data/format-2/instance.mat").stdout.split())
     assert "max_beam_power 1.5 W battery_capacity 0, 1e-05 J max_cpu_frequency 1.2e+07, inf Hz" in shown
 

@@ -83,7 +83,11 @@ class Inspection:
         """Write a ``.png``, ``.pdf`` or ``.svg`` of each quantity over time."""
         from wpmec_gym.rendering.readings import Panel, plot_panels  # Loads matplotlib.
 
-        panels = [Panel(one.quantity, one.values, bool(one.antennas), one.training_slots) for one in self.readings]
+        titles = [one.quantity + " of one drawn episode" * (one.path is None) for one in self.readings]
+        panels = [
+            Panel(title, one.values, bool(one.antennas), one.training_slots)
+            for title, one in zip(titles, self.readings, strict=True)
+        ]
         plot_panels(panels, f"{Path(self.subject).name}, read as {self.kind}", out)
 
 
@@ -146,6 +150,8 @@ def _read_trace(path: PathLike, kind: str, options: dict[str, Any]) -> list[Read
         downlink, _, origin = load_channels(ChannelTrace(**{"path": path, **options}))
         return [_gains(downlink, origin, os.fspath(path), training_slots(len(downlink), fraction))]
     bits, origin = load_arrivals(ArrivalTrace(**{"path": path, **options}))
+    if 0 < bits.max() < 1:
+        warnings.warn(f"{path}: all arrivals are under one bit: set bits_per_unit, or values for gains", stacklevel=1)
     return [Reading("arrivals", bits, origin, os.fspath(path), training_slots=training_slots(len(bits), fraction))]
 
 

@@ -18,9 +18,13 @@ _UNITS = {
 }
 
 
+def _bits(bits: float) -> str:
+    return f"{bits:,.0f}" if bits >= 1000 else f"{bits:.4g}"
+
+
 def _figures(part: dict[str, Any]) -> list[str]:
     if "total_bits" in part:
-        return [f"{part['total_bits']:,.12g} bits", f"{part['idle_share']:.1%} idle"]
+        return [f"{_bits(part['total_bits'])} bits", f"{part['idle_share']:.1%} idle"]
     gains = part.get("mean_gain_db")
     return [f"users' means {min(gains):.1f} to {max(gains):.1f} dB"] if gains else []
 
@@ -44,9 +48,9 @@ def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str
     yield from ((key, f"{reading[key]:,}") for key in ("slots", "users", "antennas") if reading[key])
     if "total_bits" in reading:
         yield "total", _figures(reading)[0]
-        yield "by user", listing([f"{bits:.6g}" for bits in reading["user_bits"]])
+        yield "by user", listing([_bits(bits).replace(",", "") for bits in reading["user_bits"]])
         idle = reading["idle_share"], reading["idle_slot_share"]
-        yield "idle", "{:.1%} of users' slots; {:.1%} of slots for all users".format(*idle)
+        yield "idle", "{:.1%} of users' slots; all users at once in {:.1%}".format(*idle)
     else:
         yield "mean gain, dB", listing([f"{gain:.1f}" for gain in reading["mean_gain_db"]])
     for name, part in reading["ranges"].items():
