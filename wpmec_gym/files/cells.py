@@ -2,10 +2,11 @@
 
 import re
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from itertools import chain, compress
+from itertools import chain, compress, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from wpmec_gym.files.formats import MAX_TABLE_BYTES, too_large
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-"])
 _BLOCK = 2**14  # characters
+WIDE = 2**10  # Rows of more cells are never split whole.
 
 Row = list[str]
 
@@ -65,6 +67,18 @@ def pack(rows: Iterable[tuple[int, Row]]) -> list[Block]:
             blocks.append(_block(texts, lines))
             texts, lines, full = [], [], size + _BLOCK
     return [*blocks, _block(texts, lines)] if texts else blocks
+
+
+def _pick(row: str, columns: Sequence[int]) -> Iterator[list[str]]:
+    """Some cells of a long row, in order, a few thousand at a time."""
+    start = first = 0
+    while start <= len(row) and first <= columns[-1]:
+        end = end if (end := row.find("\0", start + _BLOCK)) >= 0 else len(row)
+        after = first + row.count("\0", start, end) + 1
+        if wanted := columns[bisect_left(columns, first) : bisect_left(columns, after)]:
+            cells = row[start:end].split("\0")
+            yield [cells[j - first].strip() for j in wanted]
+        start, first = end + 1, after
 
 
 def padded(blocks: list[Block], width: int) -> list[Block]:
@@ -143,6 +157,11 @@ class TextTable(Table):
         return sum(len(block.lines) for block in self.blocks)
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[str]]:
+        if self.width > WIDE and all(left < right for left, right in pairwise(columns)):
+            for block in self.blocks:
+                for row in block.text.split("\n"):
+                    yield from _pick(row, columns)
+            return
         for block in self.blocks:
             cells = block.text.replace("\n", "\0").split("\0")
             if len(columns) == 1:
@@ -160,15 +179,15 @@ class TextTable(Table):
 
     def cell(self, row: int, column: int) -> str:
         block, row = self._locate(row)
-        return block.text.split("\n")[row].split("\0")[column].strip()
+        return next(_pick(block.text.split("\n")[row], [column % self.width]))[0]
 
     def line(self, row: int) -> int:
         block, row = self._locate(row)
         return block.lines[row]
 
     def keeping(self, rows: np.ndarray) -> Self:
-        numbered = (pair for block in self.blocks for pair in zip(block.lines, block.rows(), strict=True))
-        return replace(self, blocks=pack(compress(numbered, rows)))
+        numbered = (pair for block in self.blocks for pair in zip(block.lines, block.text.split("\n"), strict=True))
+        return replace(self, blocks=pack((line, [text]) for line, text in compress(numbered, rows)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import Block, Row, TextTable, pack
+from wpmec_gym.files.cells import WIDE, Block, Row, TextTable, pack
 from wpmec_gym.files.headers import find_header, is_number_header, is_units, join_names
 from wpmec_gym.files.rows import SAMPLE
 
@@ -57,14 +57,25 @@ def _fit(block: Block, width: int) -> Block:
     """Cut off the empty cells beyond the table's width. Any other ragged row is damaged."""
     if all(row.count("\0") == width - 1 for row in block.text.split("\n")):
         return block
-    rows = block.rows()
-    for line, row in zip(block.lines, rows, strict=True):
-        if len(row) < width or "".join(row[width:]).strip():
+    rows = []
+    for line, text in zip(block.lines, block.text.split("\n"), strict=True):
+        extra = text.count("\0") + 1 - width
+        kept, *cut = text.rsplit("\0", max(extra, 0))
+        if extra < 0 or "".join(cut).strip():
             raise InputError(
-                f"row {line} has {len(row)} cells, but the table has {width}: "
+                f"row {line} has {width + extra} cells, but the table has {width}: "
                 "mend the row, or set delimiter, decimal or skip_rows"
             )
-    return block.holding(row[:width] for row in rows)
+        rows.append([kept])
+    return block.holding(rows)
+
+
+def _texts(blocks: Iterable[Block]) -> list[str]:
+    return [text for block in blocks for text in block.text.split("\n")]
+
+
+def _cells(text: str, most: int | None) -> Row:
+    return text.split("\0", most or -1)[:most]
 
 
 def find_table(
@@ -74,26 +85,30 @@ def find_table(
     if not blocks:
         raise InputError("the file has no rows of data")
     head = _sample(blocks)
-    rows, lines = [row for block in head for row in block.rows()], [line for block in head for line in block.lines]
+    texts, lines = _texts(head), [line for block in head for line in block.lines]
     rest, last = blocks[len(head) :], _sample(reversed(blocks[len(head) :]))
-    ending = [row for block in reversed(last) for row in block.rows()]
-    tail = (rows + ending if len(last) == len(rest) else ending)[-SAMPLE:]
-    width = Counter(len(row) for row in tail[len(tail) // 3 :][::-1]).most_common(1)[0][0]
+    ending = (texts * (len(last) == len(rest)) + _texts(reversed(last)))[-SAMPLE:]
+    width = Counter(text.count("\0") + 1 for text in ending[len(ending) // 3 :][::-1]).most_common(1)[0][0]
+    most = WIDE if width > WIDE and not wanted else None  # A wide table is judged by its first columns.
+    rows, tail = [_cells(text, most) for text in texts], [_cells(text, most) for text in ending]
     if delimiter == " ":
         rows[:SAMPLE] = [join_names(row, width) for row in rows[:SAMPLE]]
     top: int | None
     if layout.skip_rows is not None and layout.header is not None:
         top, start = (0, 1) if layout.header else (None, 0)
     else:
-        top, start = find_header(rows, tail, width, wanted, delimiter == " ")
-        if layout.header is False and top is not None and len(rows[top]) == width > 1:
+        top, start = find_header(rows, tail, most or width, wanted, delimiter == " ")
+        if layout.header is False and top is not None and len(rows[top]) == (most or width) > 1:
             start, top = top, None
         below = rows[start:][:SAMPLE] if top is None else []
         if below and is_number_header(below, lines[start], layout.header, bool(layout.row_per_user)):
             top, start = start, start + 1
+    if most:  # The header is needed whole, and the other rows can stay text.
+        rows = [_cells(text, None) if at == top else [text] for at, text in enumerate(texts)]
     names, units = rows[top] if top is not None else comment if comment and len(comment) == width else None, None
-    if top is not None and start < len(rows) and len(rows[start]) == width and is_units(rows[start], rows[top]):
-        units, start = [cell.strip() for cell in rows[start]], start + 1
+    full = start < len(rows) and texts[start].count("\0") + 1 == width
+    if top is not None and full and is_units(_cells(texts[start], most), rows[top]):
+        units, start = [cell.strip() for cell in _cells(texts[start], None)], start + 1
     if start == len(rows) and not rest:
         raise InputError("the file has no rows of data")
     if not layout.delimiter and (names is None or len(names) == 1) and start < len(rows):
@@ -123,6 +138,10 @@ def _tidy(table: TextTable) -> TextTable:
     while first < last - 1 and is_empty(first):
         first += 1
     if (first, last) != (0, table.width):
-        blocks = [block.holding(row[first:last] for row in block.rows()) for block in table.blocks]
+
+        def cut(text: str) -> Row:
+            return [text.split("\0", first)[-1].rsplit("\0", table.width - last)[0]]
+
+        blocks = [block.holding(map(cut, _texts([block]))) for block in table.blocks]
         table = replace(table, blocks=blocks, width=last - first)
     return replace(table, names=names[first:last] if names else None, units=table.units and table.units[first:last])

@@ -64,15 +64,18 @@ def _parse(cells: list[str], decimal: str) -> list[float]:
     return [number(cell.translate(_TYPED)) for cell in cells]
 
 
-def parse_numbers(table: Table, columns: Sequence[int], decimal: str) -> np.ndarray:
-    """(rows, columns), unchecked: NaN where a cell is missing, and infinite where it is no finite number."""
-    values, start = np.empty((table.height, len(columns))), 0
+def parse_numbers(table: Table, columns: Sequence[int], decimal: str, by_column: bool = False) -> np.ndarray:
+    """(rows, columns), unchecked: NaN where a cell is missing, and infinite where it is no finite number.
+
+    ``by_column`` lays them out in memory so that their transpose needs no copy.
+    """
+    values, start = np.empty((table.height, len(columns)), order="F" if by_column else "C"), 0
     if isinstance(table, ArrayTable) and _holds_numbers(table, columns):
         for at, column in enumerate(columns):
             values[:, at] = table.columns[column]
         return values
     for cells in table.batches(columns):
-        values.reshape(-1)[start : start + len(cells)] = _parse(cells, decimal)
+        values.flat[start : start + len(cells)] = _parse(cells, decimal)
         start += len(cells)
     return values
 

@@ -1,7 +1,6 @@
 """From text to rows of cells: finding the delimiter, and leaving out comments and blank rows."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -10,6 +9,7 @@ from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.cells import Row
 
 SAMPLE = 200  # Rows that decide the layout.
+_LONG = 2**14  # characters of a line
 _NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
 _SPACED_NUMBERS = rf"^{_NUMBER}(?: +{_NUMBER})+$"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -34,8 +34,8 @@ def is_value(cell: str) -> bool:
 
 def _last_lines(text: str) -> list[str]:
     """Lines of data, with quoted cells masked. The end of the file decides, as titles are at its start."""
-    tail = text[-200_000:].rstrip("\n").split("\n")
-    tail = tail[len(text) > 200_000 and len(tail) > 1 :]
+    tail = text[-200_000:].rstrip("\n").rsplit("\n", 10 * SAMPLE)
+    tail = tail[len(tail) > 10 * SAMPLE or (len(text) > 200_000 and len(tail) > 1) :]  # The first may be no one line.
     lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in tail if not re.match(r"\s*(#|%|//)(?!\w)", line)]
     lines = [line for line in lines if re.search(r"\d", line)][-SAMPLE:]
     return lines[len(lines) // 3 :]
@@ -57,6 +57,20 @@ def guess_delimiter(blocks: list[str], decimal: str | None) -> str:
     return " " if mostly(" ") and not mostly(one_cell) else "\t"  # Or there is one column.
 
 
+def _in_runs(line: str, delimiter: str) -> str:
+    """Put NUL for most of a long line's delimiters, so that the parser gives runs of cells as a block holds them."""
+    if len(line) <= _LONG or line.count('"') % 2 or not re.search(r"\d", line):
+        return line
+    runs, start, end = [], 0, line.find(delimiter, line.rfind('"') + 1)
+    while end >= 0:
+        runs.append(line[start:end])
+        start, end = end + 1, line.find(delimiter, end + _LONG)
+    runs.append(line[start:])
+    for at in range(1, len(runs)):
+        runs[at] = (re.sub(" +", " ", runs[at].strip(" ")) if delimiter == " " else runs[at]).replace(delimiter, "\0")
+    return delimiter.join(runs)
+
+
 def _lines(blocks: list[str], delimiter: str) -> Iterator[str]:
     """Use up the blocks. Each comment starts with \\1; a line that starts like one but is shaped like data is data."""
     counts = Counter(line.count(delimiter) for line in _last_lines("".join(blocks[-5:]))).most_common(1)
@@ -72,7 +86,7 @@ def _lines(blocks: list[str], delimiter: str) -> Iterator[str]:
         text = re.sub(r"(?m)^[ \t]*((?:#|%|//).*)$", mark, re.sub(blank, "", blocks.pop(0)))
         if delimiter == " ":
             text = _DATE_THEN_TIME.sub(r"\1T\2\3", re.sub(r"(?m)^ +|(?<! ) +$", "", text))
-        yield from io.StringIO(text)
+        yield from (_in_runs(line[0], delimiter) for line in re.finditer(r".*\n|.+", text))
 
 
 def split_rows(blocks: list[str], delimiter: str, skipped: int, comments: list[Row]) -> Iterator[tuple[int, Row]]:
@@ -88,7 +102,7 @@ def split_rows(blocks: list[str], delimiter: str, skipped: int, comments: list[R
                 started = started or any(map(str.strip, cells))
                 yield first, cells
             elif cells and not started:
-                comments[:] = [[cells[0][1:], *cells[1:]]]
+                comments[:] = ["\0".join(cells)[1:].split("\0")]
     except csv.Error as error:
         raise InputError(f"row {line + 1}: {error}; is a quote left open?") from None
 
@@ -102,7 +116,7 @@ def drop_blank(rows: Iterable[tuple[int, Row]], keep_empty: bool) -> Iterator[tu
             if held:
                 yield from ((at, [""] * width) for at, width in held)
                 held = []
-            last = cells[-1]
+            last = cells[-1].rpartition("\0")[2]
             yield line, cells
         elif keep_empty and last is not None and is_value(last or "0"):
             held.append((line, len(cells)))

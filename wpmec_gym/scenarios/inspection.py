@@ -57,7 +57,7 @@ class Reading:
             for name, rows in self.ranges().items()
         }
         sizes = {"slots": len(self.values), "users": self.values.shape[1], "antennas": self.antennas}
-        about = {"quantity": self.quantity, "path": self.path, **asdict(self.origin)}
+        about = {"quantity": self.quantity, "path": self.path, **asdict(self.origin), "used": [*self.origin.used]}
         return about | sizes | self._figures(self.values) | {"ranges": ranges}
 
 

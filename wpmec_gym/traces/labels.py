@@ -102,7 +102,7 @@ def _pick_rows(table: Table, labels: list[int], rows: Sequence[int | str]) -> Ta
     return table.keeping(kept) if rows else table
 
 
-def _slot_columns(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndarray | None]:
+def _slot_columns(table: Table, trace: Trace) -> tuple[Table, Sequence[int], np.ndarray | None]:
     """Of a table with a row for each user: the slots follow the columns that name the users."""
 
     def is_label(column: int) -> bool:
@@ -112,7 +112,7 @@ def _slot_columns(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndar
 
     first = next((j for j in range(bool(trace.index_column), table.width) if not is_label(j)), table.width)
     first = 0 if trace.index_column is False else first
-    columns = [table.find("columns", column) for column in trace.columns or range(first, table.width)]
+    columns = [table.find("columns", column) for column in trace.columns or ()] or range(first, table.width)
     if not first and trace.index_column is None and trace.columns is None and table.height > 1:
         start = first_rows(table, [0])[:, 0]
         if start[0] in (0, 1) and (np.diff(start) == 1).all() and not table.names:
@@ -131,7 +131,7 @@ def _slot_columns(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndar
         ) from None
 
 
-def choose_cells(table: Table, trace: Trace) -> tuple[Table, list[int], np.ndarray | None]:
+def choose_cells(table: Table, trace: Trace) -> tuple[Table, Sequence[int], np.ndarray | None]:
     """The table with the chosen rows, its columns of data, and each slot's bin if some bins are missing."""
     table, columns, bins = _slot_columns(table, trace) if trace.row_per_user else (table, *_user_columns(table, trace))
     if not columns:

@@ -28,14 +28,16 @@ class Origin:
     header: list[str] | None = None
     first_row: int | None = None  # the line of the first row of data, from one
     rows: int | None = None  # of data that were used
-    used: list[Column] = field(default_factory=list)  # columns, or variables
+    used: Sequence[Column] = field(default_factory=list)  # columns, or variables
     ignored: list[Column] = field(default_factory=list)
     skipped: int = 0  # events or slots with a lost sample
     filled: int = 0  # empty cells and missing bins that count as zero
 
 
 def origin_of(table: Table, read_as: str, columns: Sequence[int], skipped: int = 0, filled: int = 0) -> Origin:
-    used, ignored = [*map(table.name, columns)], [*map(table.name, sorted({*range(table.width)} - {*columns}))]
+    taken = columns if isinstance(columns, range) else set(columns)
+    used = [*map(table.name, columns)] if table.names else columns
+    ignored = [table.name(column) for column in range(table.width) if column not in taken]
     where = table.format, table.variable, table.names, table.line(0), table.height
     return Origin(read_as, *where, used, ignored, skipped, filled)
 
@@ -62,7 +64,7 @@ def skip_rows(table: Table, lost: np.ndarray) -> Table:
 
 def amounts(table: Table, columns: Sequence[int], trace: ArrivalTrace, decimal: str) -> tuple[np.ndarray, int]:
     """Sizes or counts, (rows, columns), and how many were missing. Those are zero, or NaN if they are to be skipped."""
-    values = parse_numbers(table, columns, decimal)
+    values = parse_numbers(table, columns, decimal, by_column=bool(trace.row_per_user))
     refuse_words(table, columns, np.isinf(values), decimal)
     refuse(table, columns, values < 0, "is negative")
     missing = np.isnan(values)
