@@ -14,7 +14,7 @@ _NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
 _SPACED_NUMBERS = rf"^{_NUMBER}(?: +{_NUMBER})+$"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 DURATION = (  # as MATLAB, pandas and ISO 8601 write them
-    r"-?(?:\d+(?:[.,]\d+)?(?:e[-+]?\d+)? ?"
+    r"-?(?:\d+(?:[.,]\d+)?(?:e[-+]?\d+)?[ \u00a0]?"
     r"(?:[mnuµ]?s|(?:milli|micro|nano)?seconds?|m?secs?|min(?:ute)?s?|h|hrs?|hours?|days?))"
     r"(?:,? \d+:\d\d:\d\d(?:\.\d+)?)?|P(?:\d+D)?T(?:[\d.]+[HMS])+"
 )
@@ -107,16 +107,22 @@ def split_rows(blocks: list[str], delimiter: str, skipped: int, comments: list[R
         raise InputError(f"row {line + 1}: {error}; is a quote left open?") from None
 
 
+def _is_data(row: Row) -> bool:
+    """Whether a row is no title or header. A spreadsheet pads a title with empty cells."""
+    last = row[-1].rpartition("\0")[2]
+    return is_value(last) if last else not "".join(row) or any(map(is_value, row))
+
+
 def drop_blank(rows: Iterable[tuple[int, Row]], keep_empty: bool) -> Iterator[tuple[int, Row]]:
     """``keep_empty`` keeps the rows of nothing but delimiters that lie between rows of data."""
     held: list[tuple[int, int]] = []
-    last = None
+    last: Row = []
     for line, cells in rows:
         if "".join(cells).strip() or cells == [""]:  # A lone "" is an empty cell, not a blank row.
             if held:
                 yield from ((at, [""] * width) for at, width in held)
                 held = []
-            last = cells[-1].rpartition("\0")[2]
+            last = cells
             yield line, cells
-        elif keep_empty and last is not None and is_value(last or "0"):
+        elif keep_empty and last and _is_data(last):
             held.append((line, len(cells)))

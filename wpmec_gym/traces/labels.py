@@ -84,7 +84,7 @@ def _user_columns(table: Table, trace: Trace) -> tuple[list[int], np.ndarray | N
         found = _bins(table, column, trace)
         bins = bins if found is None else found
     if trace.columns is None and columns:
-        check_users(table, columns, trace)
+        check_users(table, columns, trace, has_clock=bool(clocks))
     return columns, bins
 
 
@@ -107,6 +107,8 @@ def _slot_columns(table: Table, trace: Trace) -> tuple[Table, Sequence[int], np.
 
     def is_label(column: int) -> bool:
         name = plain(table.names[column]) if table.names else "0"
+        if column and name in MISSING:  # A slot whose number was lost.
+            return _is_text(table, column)
         numbered = table.names and is_value(table.names[-1]) and not is_value(table.names[column])
         return bool(numbered or not name or OWNER.fullmatch(name) or INDEX.fullmatch(name) or _is_text(table, column))
 

@@ -139,7 +139,7 @@ class _Evidence:
         return max(filter(None, found), key=lambda verdict: verdict[1], default=None)
 
 
-def check_users(table: Table, columns: Sequence[int], trace: Trace) -> None:
+def check_users(table: Table, columns: Sequence[int], trace: Trace, has_clock: bool = False) -> None:
     """Raise at a column that is no user's, and warn of the first that may not be."""
     evidence, arrivals, doubts = _Evidence(table, columns), isinstance(trace, ArrivalTrace), []
     for at, column in enumerate(columns):
@@ -149,6 +149,7 @@ def check_users(table: Table, columns: Sequence[int], trace: Trace) -> None:
             problem = f"starts a column that {reason}, so it may be no user's: {remedy}set index_column or columns"
             if certain:
                 raise table.error(0, column, problem)
-            doubts.append((column, problem))
+            if not (has_clock and reason == "only rises"):
+                doubts.append((column, problem))
     if doubts:
         warnings.warn(f"{trace.path}: {table.error(0, *doubts[0])}. It is read as a user's.", stacklevel=2)

@@ -104,7 +104,7 @@ def _from_durations(table: Table, column: int) -> np.ndarray:
 
 def _in_pandas_words(duration: str) -> str:
     """pandas reads no exponent, and no plural of a short unit."""
-    duration = re.sub(r"(?i)[\d.]+e[-+]?\d+", lambda number: f"{float(number[0]):.9f}", duration)
+    duration = re.sub(r"(?i)[\d.]+e[-+]?\d+", lambda number: f"{float(number[0]):.9f}", duration).replace("\u00a0", " ")
     if duration[:1] in "Pp":
         return duration
     return re.sub(r"(?<=sec)s|(?<=min)s|(?<=hr)s", "", duration.lower()).replace("msec", "ms")

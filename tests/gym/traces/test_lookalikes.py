@@ -35,6 +35,12 @@ def test_users_that_rise_or_have_odd_names_are_read(tmp_path, names, columns):
     assert read_arrivals(table(tmp_path, names, *columns)) == near(np.transpose(columns), 1e-15)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_rising_user_leaves_no_doubt_beside_a_column_of_slots(tmp_path):
+    path = table(tmp_path, ["slot", "alice", "bob"], SLOTS, MILLISECONDS, LOAD)
+    assert np.array_equal(read_arrivals(path), np.c_[MILLISECONDS, LOAD])
+
+
 @pytest.mark.parametrize(
     ("names", "columns", "message"),
     [
