@@ -105,7 +105,7 @@ class _Evidence:
         if not _are_epoch_times(self.values[:, at]):
             return None
         beside_its_like = (self.values[0] > self.values[0, at] / 30).all()  # Or alone.
-        return "looks like epoch times", not beside_its_like or (self.alone and self.rises[at] > 1)
+        return "looks like epoch times", bool(not beside_its_like or (self.alone and self.rises[at] > 1))
 
     def among_bits(self, at: int) -> tuple[str, bool] | None:
         (start, *_), steps, rises = self.values[:, at], self.steps[:, at], self.rises[at]
@@ -130,7 +130,7 @@ class _Evidence:
         apart = self.rises[at] >= _MANY and (others < 1e-3).all()
         if not at and _is_even(steps) and (values[0] == 0 or values[0] == 1 == steps[0] or apart):
             return "rises in even steps", True
-        return ("only rises", apart and _is_erratic(steps)) if self.rises[at] >= _MANY else None
+        return ("only rises", bool(apart) and _is_erratic(steps)) if self.rises[at] >= _MANY else None
 
     def verdict(self, at: int, arrivals: bool) -> tuple[str, bool] | None:
         if self._is_numbered(at):
