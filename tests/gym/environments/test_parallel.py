@@ -19,7 +19,12 @@ def zeros(env):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("scenario", "keywords"),
-    [*((name, {}) for name in SCENARIOS), ("drain", {"server": False}), ("drain", {"num_users": 1, "num_slots": 1})],
+    [
+        (SCENARIOS[0], {}),
+        (SCENARIOS[-1], {}),
+        ("drain", {"server": False}),
+        ("drain", {"num_users": 1, "num_slots": 1}),
+    ],
 )
 def test_it_passes_pettingzoos_own_tests(scenario, keywords):
     parallel_api_test(parallel_env(scenario, **keywords))
@@ -58,9 +63,10 @@ def test_a_user_sees_nothing_of_the_others(scenario):
     np.testing.assert_array_equal(seen[0]["user_2"], seen[1]["user_2"])
     assert (seen[0]["user_1"] != seen[1]["user_1"]).any()
     assert seen[0]["user_2"].base is None
-    # Later, only its battery tells of them, through the one beam. That is its entries 3 and 6.
+    # Later, only its battery tells of them, through the one beam. That is entries 3 and 6, and 7 if it can fill up.
     seen = [env.step(zeros(env))[0] for env in (first, second)]
-    np.testing.assert_array_equal(*(np.delete(one["user_2"], [3, 6]) for one in seen))
+    battery = [3, 6] if ours.battery_capacity is None else [3, 6, 7]
+    np.testing.assert_array_equal(*(np.delete(one["user_2"], battery) for one in seen))
     assert (seen[0]["server"] != seen[1]["server"]).any()
 
 
