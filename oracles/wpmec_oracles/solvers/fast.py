@@ -26,10 +26,11 @@ _BOLD = Tuning(
 # Against jamming at a bound, or on the curve of (4). A step that only centred would never pass the merit check.
 _STEADY = _BOLD._replace(goal=10.0, max_iterations=500, most_centring=0.9, leniency=1.5, bold=False, refinements=4)
 _DAMPED = _STEADY._replace(damping=1e-10)  # Against rounding in the sweep.
+_SHARP = _STEADY._replace(goal=30.0, damping=1e-14, refinements=20)  # Against damping's bias, as with equal channels.
 _CENTRED = _STEADY._replace(max_iterations=1500, least_centring=0.6, correction=0.0, damping=1e-11)
 _CAUTIOUS = _CENTRED._replace(goal=50.0, reach=0.7, max_exponent_rise=0.5, leniency=1.0, damping=1e-9, refinements=6)
 # Each is tried if those before it fail. Here ``goal`` is a multiple of the goal that the caller asks for.
-_ATTEMPTS = _BOLD, _STEADY, _DAMPED, _CENTRED, _CAUTIOUS
+_ATTEMPTS = _BOLD, _STEADY, _DAMPED, _SHARP, _CENTRED, _CAUTIOUS
 
 
 def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False) -> int:
@@ -53,7 +54,8 @@ def _keep_heap(problem: Problem) -> None:
 
     Otherwise a long solve's arrays go back to the system, and the next solve spends 6% of its time faulting them in.
     """
-    np.empty(min(working_bytes(*problem.channel.shape, len(problem.cap) > 0) // 2, 30 * 2**20), np.uint8)
+    nodes, users, antennas = problem.channel.shape
+    np.empty(min(working_bytes(nodes, users, antennas, len(problem.cap) > 0) // 2, 30 * 2**20), np.uint8)
 
 
 def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:
