@@ -3,10 +3,12 @@ import json
 
 import numpy as np
 import pytest
+import typer
 from PIL import Image
 
 from support import EXPECTED, OUTSIDE, REFERENCE, ROOT, near, needs_outside_data, python, wpmec, wpmec_json
-from wpmec_gym import Schedule, load_schedule, save_schedule
+from wpmec_bench.commands import oracles
+from wpmec_gym import Schedule, load_instance, load_schedule, save_schedule
 
 CASE = REFERENCE / "drain-0.npz"
 
@@ -26,6 +28,23 @@ def test_solve_writes_a_schedule_that_check_scores(tmp_path):
     refused = wpmec("check", CASE, tmp_path / "weak.mat")
     assert refused.returncode == 1
     assert "energy causality (9) is violated in slot 0, user" in refused.stdout
+
+
+def test_solve_and_check_count_the_dropped_bits_in_the_cost(tmp_path, capsys):
+    case, out = REFERENCE / "limits/overload.npz", tmp_path / "s.csv"
+    oracles.solve(case, out=out, as_json=True)
+    best = json.loads(capsys.readouterr().out)
+    assert (best["lower_bound"], best["energy"] + 2e-5 * best["dropped_bits"]) == near((best["cost"],) * 2, 1e-6)
+    save_schedule(Schedule(**{name: 0 * value for name, value in load_schedule(out).fields().items()}), out)
+    for as_json in (False, True):
+        with pytest.raises(typer.Exit) as stopped:
+            oracles.check(case, out, as_json=as_json)
+        assert stopped.value.exit_code == 0
+        printed = capsys.readouterr().out
+        assert as_json or "bits (100.0%)" in printed
+    idle, bits = json.loads(printed), load_instance(case).arrivals.sum()
+    assert (idle["energy"], idle["dropped_bits"], idle["optimal_cost"]) == near((0, bits, best["cost"]), 1e-12)
+    assert idle["gap"] == near(2e-5 * bits / best["cost"] - 1, 1e-12)
 
 
 def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(tmp_path):

@@ -2,15 +2,27 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Scenario, Seed, check_output, show
 from wpmec_bench.formats import joules, percent, with_interval
 
+if TYPE_CHECKING:
+    from wpmec_gym import Instance, ScheduleCheck
+
 File = Annotated[Path, typer.Argument(help="An instance: .npz or .mat.", show_default=False)]
 _VIOLATIONS_SHOWN = 10
+
+
+def _cost_rows(instance: "Instance", check: "ScheduleCheck") -> list[tuple[str, str]]:
+    """The energy, after the cost and the drops if there can be any."""
+    rows = [("Energy", joules(check.energy))]
+    if instance.drop_cost is None:
+        return rows
+    share = check.dropped_bits / (instance.arrivals.sum() or 1.0)
+    return [("Cost", joules(check.cost)), ("Dropped", f"{check.dropped_bits:,.0f} bits ({percent(share)})"), *rows]
 
 
 def solve(
@@ -20,7 +32,7 @@ def solve(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule: .npz, .mat or .csv.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find an instance's least energy, with a lower bound that proves it."""
+    """Find an instance's least cost, with a lower bound that proves it."""
     check_output(out, (".npz", ".mat", ".csv"), [file])
     import wpmec_gym
     import wpmec_oracles
@@ -32,8 +44,9 @@ def solve(
     parts = wpmec_gym.check_schedule(instance, solution.schedule)
     data = {name: getattr(solution, name) for name in ("energy", "lower_bound", "relative_gap", "iterations")}
     data |= {"beam_energy": parts.beam_energy, "server_energy": parts.server_energy, "solver": solver, "scheme": scheme}
+    data |= {"cost": solution.cost, "dropped_bits": solution.dropped_bits}
     rows = [
-        ("Energy", joules(solution.energy)),
+        *_cost_rows(instance, parts),
         ("  beam", joules(parts.beam_energy)),
         ("  server", joules(parts.server_energy)),
         ("Lower bound", joules(solution.lower_bound)),
@@ -55,10 +68,11 @@ def check(
 
     instance = wpmec_gym.load_instance(file)
     result = wpmec_gym.check_schedule(instance, wpmec_gym.load_schedule(schedule), tolerance)
-    optimum = wpmec_oracles.solve(instance).energy
-    gap = float(excess(result.energy, optimum)) if result.feasible else None
-    data = {"feasible": result.feasible, "energy": result.energy, "optimal_energy": optimum, "gap": gap}
-    rows = [("Energy", joules(result.energy)), ("Optimum", joules(optimum))]
+    optimum = wpmec_oracles.solve(instance)
+    gap = float(excess(result.cost, optimum.cost)) if result.feasible else None
+    data = {"feasible": result.feasible, "energy": result.energy, "optimal_energy": optimum.energy, "gap": gap}
+    data |= {"cost": result.cost, "dropped_bits": result.dropped_bits, "optimal_cost": optimum.cost}
+    rows = [*_cost_rows(instance, result), ("Optimum", joules(optimum.cost))]
     rows += [("Gap", "none: the schedule is infeasible" if gap is None else percent(gap))]
     lines = [*map(str, result.violations[:_VIOLATIONS_SHOWN])]
     if len(result.violations) > _VIOLATIONS_SHOWN:

@@ -38,13 +38,13 @@ def speed(
 
 
 def sweep(
-    count: Annotated[int, typer.Option(help="Settings to solve.")] = 5000,
+    count: Annotated[int, typer.Option(help="Settings to solve, each without and with limits.")] = 5000,
     with_cvxpy: Annotated[bool, typer.Option("--cvxpy", help="Also try cvxpy, which takes far longer.")] = False,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Stress the fast solver on seeded settings far from the paper's."""
+    """Stress the fast solver on seeded settings far from the paper's, without and with hardware limits."""
     from wpmec_bench.stress import run_sweep
 
     counts = run_sweep(count, with_cvxpy, jobs, cluster, progress=True)
