@@ -110,7 +110,8 @@ def run_sweep(
     count: int, with_cvxpy: bool = False, jobs: int | None = None, cluster: str | None = None, progress: bool = False
 ) -> dict[str, int]:
     """How many of the first ``count`` settings had each outcome: as they are, and with hardware limits."""
-    seeds, totals = range(check_integer("count", count, 1)), {}
+    seeds = range(check_integer("count", count, 1))
+    totals: dict[str, int] = {}
     names = ["settings", "certified_by_fast", "needed_a_retry"]
     names += ["cvxpy_within_1e-4", "cvxpy_certified", "cvxpy_certified_but_wrong"] * with_cvxpy
     for limited, label, suffix in ((False, "Sweeping", ""), (True, "Sweeping with limits", "_with_limits")):

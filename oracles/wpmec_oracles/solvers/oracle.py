@@ -67,7 +67,8 @@ def solve(
     limits = tree.system.limits()
     if solver == "ellipsoid" and limits:
         raise InputError(f'Algorithm 1 has no hardware limits: use solver="fast" for {", ".join(limits)}')
-    fast.check_size(*tree.downlink.shape, bool(limits))
+    nodes, users, antennas = tree.downlink.shape
+    fast.check_size(nodes, users, antennas, bool(limits))
     run = partial(_solve_posed, tree.system, solver, tolerance, progress)
     if scheme != "separate":
         return run(pose(tree, scheme))

@@ -58,8 +58,9 @@ def pose(tree: Tree, scheme: str = "joint") -> Problem:
         raise InputError("max_transmit_power can force full-offloading to drop bits, so drop_cost must be set")
     cap = _caps(tree) if system.limits() else np.empty((0, 0))
     saturation = np.full(system.num_users, system.slot_duration * system.limit("harvest_saturation"))
-    limits = cap, saturation, system.slot_duration * system.limit("max_beam_power"), system.limit("drop_cost")
-    return Problem(*nodes, arrivals, demand, *costs, tree.backlog, RESTRICTIONS[scheme], *limits)
+    beam_cap, drop_cost = system.slot_duration * system.limit("max_beam_power"), system.limit("drop_cost")
+    restriction = RESTRICTIONS[scheme]
+    return Problem(*nodes, arrivals, demand, *costs, tree.backlog, restriction, cap, saturation, beam_cap, drop_cost)
 
 
 def empty_answer(problem: Problem) -> Answer:

@@ -24,8 +24,8 @@ def _alone(problem: Problem, user: int) -> Problem:
     if len(cap):
         known = np.array([LOCAL, OFFLOAD, QUEUE])
         cap[:, known] = problem.cap[:, known * len(problem.local_cost) + user]
-    limits = {"cap": cap, "saturation": np.full(1, np.inf), "beam_cap": np.inf}
-    return problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column, **limits)
+    alone = problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column)
+    return alone._replace(cap=cap, saturation=np.full(1, np.inf), beam_cap=np.inf)
 
 
 def solve_separate(
