@@ -10,6 +10,7 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecNormalize
 
 from wpmec_agents.training.learner import linear_arrays
 from wpmec_agents.training.repeats import RepeatedVecEnv, SubtractLuck
@@ -64,7 +65,7 @@ class Sb3Learner:
 
     def policy_arrays(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
-        if self.model.get_env().env.version:
+        if self.model.get_env().unwrapped.env.version:
             return actor_arrays(policy)[1]
         if isinstance(self.model, PPO):
             layers = [*policy.mlp_extractor.policy_net, policy.action_net]
@@ -85,9 +86,11 @@ def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> P
     network = {"net_arch": [settings.width] * 2, "log_std_init": settings.log_std_init, "optimizer_kwargs": _FUSED_ADAM}
     network["common_noise"] = settings.common_noise
     network["noise_memory"] = settings.noise_memory
+    envs = RepeatedVecEnv(scenario, count, settings.plays, version=1, reward=settings.reward)
     return PPO(
         SharedPpoPolicy,
-        RepeatedVecEnv(scenario, count, settings.plays, version=1, reward=settings.reward),
+        # Large returns would make the gradient of the critic crowd out that of the actor, as they are clipped together.
+        VecNormalize(envs, norm_obs=False, clip_reward=np.inf, gamma=1.0),
         n_steps=slots,
         batch_size=max(-(-count * slots // settings.minibatches), 2),
         n_epochs=settings.epochs,
