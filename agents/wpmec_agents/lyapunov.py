@@ -7,8 +7,17 @@ from pydantic import Field, PrivateAttr
 
 from wpmec_agents.neural.policy import run_beams
 from wpmec_agents.neural.units import Units
-from wpmec_gym import SlotState, Statistics
+from wpmec_gym import SlotState, Statistics, System
 from wpmec_gym.checks import Settings
+
+
+def _within_limits(
+    system: System, state: SlotState, local: np.ndarray, offload: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Serve at least the bits that are due, and move to the radio what the processor cannot take, and back."""
+    served = np.maximum(local + offload, 0.0 if state.due is None else state.due[0])
+    offload = np.minimum(served - np.minimum(local, system.max_local_bits), system.max_offload_bits(state.uplink_gain))
+    return np.minimum(served - offload, system.max_local_bits), offload
 
 
 class Lyapunov(Settings):
@@ -54,8 +63,10 @@ class Lyapunov(Settings):
         local, offload = local * units.user_bits, offload * units.user_bits
 
         system = units.statistics.system
+        local, offload = _within_limits(system, state, local, offload)
         balance = (state.battery - system.user_energy(local, offload, state.uplink_gain)) / units.user_energy
         need, target = np.maximum(-balance, 0), self.battery_target * constants.size
+        target = np.clip(system.limit("battery_capacity") / units.user_energy, 1e-6 * target, target)
         deficit = np.maximum(target - np.maximum(balance, 0), 1e-6 * target)
         users, antennas = sight.channel.shape
         worth = self.battery_weight * antennas / (users**0.5 + antennas**0.5) ** 2 * deficit / target
@@ -66,7 +77,7 @@ class Lyapunov(Settings):
             "local_bits": local,
             "offload_bits": offload,
             "beam_power": power,
-            "server_bits": server * units.server_bits,
+            "server_bits": state.backlog if system.task_deadline else server * units.server_bits,
         }
 
     def _bits(

@@ -43,12 +43,13 @@ def render_episode(
     episode, solution = play(agent, env, instance, stream("agent", seed, 0), setup.stack), solve(instance)
     name = "agent" if name == "oracle" else name if len(name) <= 24 else f"…{name[-23:]}"
     schedules, slots = {name: env.schedule, "oracle": solution.schedule}, instance.system.num_slots
-    gap = percent(float(excess(episode.energy, solution.energy)))
-    title = f"{name} spends {joules(episode.energy)} and the oracle {joules(solution.energy)}: a gap of {gap}"
+    gap = percent(float(excess(episode.cost, solution.cost)))
+    verb = "spends" if instance.drop_cost is None else "costs"
+    title = f"{name} {verb} {joules(episode.cost)} and the oracle {joules(solution.cost)}: a gap of {gap}"
     whole = {key: history(instance, schedule, slots) for key, schedule in schedules.items()}
 
     stops = [slots] if suffix == ".png" else np.linspace(1, slots, min(slots, _MAX_FRAMES)).round().astype(int).tolist()
-    canvas, frames = figure.Figure(figure.figure_size(2), dpi=110 if suffix == ".png" else 80), []
+    canvas, frames = figure.Figure(figure.figure_size(2, instance.system), dpi=110 if suffix == ".png" else 80), []
     with progress_bar("Drawing" if progress else None, len(stops)) as update:
         for played in stops:
             figure.draw(

@@ -4,8 +4,9 @@ from wpmec_oracles.floor.estimate import Floor, causal_floor
 from wpmec_oracles.playing.episodes import schedule_actions
 from wpmec_oracles.playing.setups import Controller
 from wpmec_oracles.playing.teams import Team
-from wpmec_oracles.scoring.evaluation import Report, evaluate
+from wpmec_oracles.scoring.evaluation import evaluate
 from wpmec_oracles.scoring.regret import RegretReward
+from wpmec_oracles.scoring.report import Report
 from wpmec_oracles.scoring.wrapper import OptimalityGap
 from wpmec_oracles.solvers.oracle import SCHEMES, SOLVERS, solve, solve_many
 from wpmec_oracles.solvers.solution import Prices, Solution, SolverError

@@ -1,6 +1,7 @@
 """The state of a batch of episodes, which the single and the vector environment both play."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import compress
 from typing import Any
 
@@ -10,19 +11,28 @@ from wpmec_gym.checks.arrays import check_size
 from wpmec_gym.checks.errors import InputError, UnknownKeyword, check_choice, check_integer, unknown
 from wpmec_gym.environments import spaces
 from wpmec_gym.environments.kernels import step
-from wpmec_gym.environments.kernels.inverse import invert, invert_bids
+from wpmec_gym.environments.kernels.inverse import invert
 from wpmec_gym.environments.kernels.observations import observation_size
-from wpmec_gym.environments.kernels.tables import CORRECTIONS, EPISODE
+from wpmec_gym.environments.kernels.tables import BATTERY, CORRECTIONS, DUE, EPISODE, QUEUE, Play
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule, unchecked_schedule
 from wpmec_gym.model.state import SlotState
 from wpmec_gym.scenarios.process import empty_slots
+from wpmec_gym.scenarios.scales import deadline_slots, limit_features
 from wpmec_gym.scenarios.scenario import Scenario
 from wpmec_gym.scenarios.sources import Source
 
-# info["corrected"] for every value of the kernels' bit field: names in version 0, and booleans in version 1.
-_FLAGS = (np.arange(2 ** len(CORRECTIONS))[:, None] >> np.arange(len(CORRECTIONS)) & 1).astype(bool)
-CORRECTED = np.fromiter((tuple(compress(CORRECTIONS, flags)) for flags in _FLAGS.tolist()), dtype=object), _FLAGS
+_BITS = 1 << np.arange(len(CORRECTIONS))
+
+
+@cache
+def _names(flags: int) -> tuple[str, ...]:
+    return tuple(compress(CORRECTIONS, (flags & _BITS).tolist()))
+
+
+@cache
+def _booleans(flags: int) -> np.ndarray:
+    return flags & _BITS > 0
 
 
 def check_keywords(env: object, fields: dict[str, Any]) -> None:
@@ -55,11 +65,15 @@ class Batch:
         self.slots = empty_slots(size, slots, users, antennas)
         self.episodes = np.zeros(size, EPISODE)
         self.episodes["slot"] = slots
-        self.stock = np.zeros((size, 2, users))  # queues and batteries
+        self.stock = np.zeros((size, DUE + deadline_slots(self.system), users))
         self.bits = np.zeros((size, slots, 2 * users + 1))
         self.covariance = np.zeros((size, slots, antennas, antennas), complex)
         self.actions = np.zeros((size, 3 * users + 1))
-        self.flat = np.zeros((size, 0 if self.physical_observations else observation_size(users, version)), np.float32)
+        entries = 0 if self.physical_observations else observation_size(users, version, limit_features(self.system))
+        self.flat = np.zeros((size, entries), np.float32)
+        played = self.stock, self.bits, self.covariance, self.actions, self.flat
+        self._play = Play(self.users, self.setting, self.episodes, *self.slots, *played)
+        self._shows_cost = bool(version or self.system.limits())  # Version 0's infos keep their keys.
 
     @property
     def reward_scale(self) -> float:
@@ -75,33 +89,46 @@ class Batch:
         if not isinstance(instance, Instance):
             raise InputError(f"options['instance'] must be an Instance, got {type(instance).__name__}")
         if instance.system is not self.system and instance.system != self.system:
-            ours = self.system.fields()
-            name = next(key for key, value in instance.system.fields().items() if not np.array_equal(value, ours[key]))
-            raise InputError(f"the instance's {name} is {getattr(instance.system, name)}, the scenario's {ours[name]}")
+            ours, theirs = self.system.fields(), instance.system.fields()
+            name = next(key for key in ours | theirs if not np.array_equal(theirs.get(key), ours.get(key)))  # type: ignore[arg-type]
+            raise InputError(f"the instance's {name} is {theirs.get(name)}, the scenario's {ours.get(name)}")
         for array, given in zip(self.slots, (instance.downlink, instance.uplink_gain, instance.arrivals), strict=True):
             array[row] = given
         self._begin(np.array([row]))
 
     def _begin(self, rows: np.ndarray) -> None:
-        step.begin(self.users, self.setting, self.episodes, *self.slots, self.stock, rows, self.flat)
+        step.begin(self._play, rows)
 
     def advance(self) -> None:
         """Play ``self.actions`` in every unfinished episode."""
-        played = self.stock, self.bits, self.covariance, self.actions, self.flat
-        if not step.advance(self.users, self.setting, self.episodes, *self.slots, *played):
+        if not step.advance(self._play):
             raise spaces.not_finite(self.actions, self.physical_actions)
 
-    def encode(self, row: int, wanted: np.ndarray) -> np.ndarray:
-        """The default action that comes nearest to a row of physical ones."""
-        out, stock, episode = np.empty(len(wanted)), self.stock[row].copy(), self.episodes[[row]]
-        slot, setting = int(episode["slot"][0]), self.setting.copy()
+    def encode(self, wanted: np.ndarray) -> np.ndarray:
+        """The default actions that come nearest to rows of physical ones."""
+        setting, actions = self.setting.copy(), np.empty_like(wanted)
         setting["flat_action"] = True
-        downlink, uplink_gain = self.slots[0][row, slot], self.slots[1][row, slot]
-        gain = (np.abs(downlink) ** 2).sum(axis=1)
-        invert(self.users, setting, slot, gain, uplink_gain, stock, episode["backlog"][0], wanted, out)
-        if self.version:
-            invert_bids(self.users, setting, episode, downlink, uplink_gain, stock, wanted, out)
-        return out.astype(np.float32)
+        scratch = {"episodes": self.episodes.copy(), "bits": np.empty_like(self.bits)}
+        invert(self._play._replace(settings=setting, actions=actions, **scratch), wanted)
+        return actions.astype(np.float32)
+
+    def info(self, row: int) -> dict[str, Any]:
+        """What one episode's last step cost, and what was corrected: by name in version 0, and else as booleans."""
+        _, _, _, beam, server, dropped, _, _, flags = self.episodes.item(row)
+        return self._info(beam, server, dropped, _booleans(flags).copy() if self.version else _names(flags))
+
+    def infos(self, rows: np.ndarray) -> dict[str, Any]:
+        """``info`` as arrays over the batch, with zeros outside the mask ``rows``."""
+        names = "beam_energy", "server_energy", "dropped_bits", "corrected"
+        beam, server, dropped, flags = (self.episodes[name] * rows for name in names)
+        corrected = flags[:, None] & _BITS > 0 if self.version else np.fromiter(map(_names, flags.tolist()), object)
+        return self._info(beam, server, dropped, corrected)
+
+    def _info(self, beam: Any, server: Any, dropped: Any, corrected: Any) -> dict[str, Any]:
+        info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
+        if self._shows_cost:
+            info["cost"], info["dropped_bits"] = beam + server + (self.system.drop_cost or 0.0) * dropped, dropped
+        return info
 
     def observation(self, rows: Any) -> Any:
         """Fresh arrays for one row, or for an array of rows."""
@@ -110,12 +137,13 @@ class Batch:
         episodes = self.episodes[rows]
         left = self.system.num_slots - episodes["slot"]
         downlink, uplink_gain, arrivals = (array[rows, episodes["slot"] - (left == 0)] for array in self.slots)
-        return {
+        due = {"due": self.stock[rows, DUE:].copy()} if self.system.task_deadline else {}
+        return due | {
             "downlink": np.stack([downlink.real, downlink.imag], axis=-1),
             "uplink_gain": uplink_gain.copy(),
             "arrivals": arrivals * (left > 0)[..., None],
-            "queue": self.stock[rows, 0].copy(),
-            "battery": self.stock[rows, 1].copy(),
+            "queue": self.stock[rows, QUEUE].copy(),
+            "battery": self.stock[rows, BATTERY].copy(),
             "backlog": np.array(episodes["backlog"])[..., None],
             "slots_left": np.array(left, float)[..., None],
             "energy_spent": np.array(episodes["spent"])[..., None],
@@ -124,8 +152,11 @@ class Batch:
     def state(self, row: int) -> SlotState:
         backlog, spent, *_, slot, _ = self.episodes[row].item()
         downlink, uplink_gain, arrivals = (array[row, slot].copy() for array in self.slots)
-        queue, battery = self.stock[row].copy()
-        return SlotState(downlink, uplink_gain, arrivals, queue, battery, backlog, self.system.num_slots - slot, spent)
+        stock, left, due = self.stock[row].copy(), self.system.num_slots - slot, None
+        if self.system.task_deadline:
+            due = np.zeros((self.system.task_deadline, self.system.num_users))
+            due[: len(stock) - DUE] = stock[DUE:]
+        return SlotState(downlink, uplink_gain, arrivals, stock[QUEUE], stock[BATTERY], backlog, left, spent, due)
 
     def instance(self, row: int) -> Instance:
         return Instance(*(array[row] for array in self.slots), **self.system.constants())

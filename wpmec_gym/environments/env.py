@@ -8,7 +8,7 @@ import numpy as np
 
 from wpmec_gym.checks.errors import InputError, WpmecError, check_choice
 from wpmec_gym.environments import spaces
-from wpmec_gym.environments.batch import CORRECTED, Batch, check_keywords
+from wpmec_gym.environments.batch import Batch, check_keywords
 from wpmec_gym.environments.kernels.tables import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
@@ -64,9 +64,15 @@ class WpmecEnv(gym.Env):
     offloaded, and users and server finish all that is left. The episode is then terminated, never truncated.
     ``reset(options={"instance": instance})`` plays a given episode of the same system.
 
+    ## Limits
+    With hardware limits (docs/hardware.md) the aim is the least cost: energy, plus ``drop_cost`` for each bit that
+    misses its deadline. Rewards count cost. The observation gains a block of users for the charge against
+    ``battery_capacity``, and one for the bits due in each slot of ``task_deadline``.
+
     ## Info
-    The same keys at reset and at every step: ``energy``, ``beam_energy`` and ``server_energy`` in joules, and
-    ``corrected``, a boolean for each name in ``corrections``. The finished schedule is ``schedule``.
+    The same keys at reset and at every step: ``cost``, ``energy``, ``beam_energy`` and ``server_energy`` in joules,
+    ``dropped_bits``, and ``corrected``, a boolean for each name in ``corrections``. The finished schedule is
+    the attribute ``schedule``.
 
     ## Arguments
     ``scenario`` is a name, a TOML file or a ``Scenario``, and any of its fields is a keyword too.
@@ -142,7 +148,7 @@ class WpmecEnv(gym.Env):
         self._slot, self._instance = 0, None
         if self.render_mode == "human":
             self.render()
-        return self._batch.observation(0), self._info() if self.version else {}
+        return self._batch.observation(0), self._batch.info(0) if self.version else {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._check_running()
@@ -150,17 +156,12 @@ class WpmecEnv(gym.Env):
         spaces.write_action(action, batch.physical_actions, batch.actions[0])
         batch.advance()
         *_, reward, self._slot, _ = batch.episodes.item(0)
-        info, terminated = self._info(), self._slot == batch.system.num_slots
+        info, terminated = batch.info(0), self._slot == batch.system.num_slots
         if terminated and not self.version:
             info["schedule"] = batch.schedule(0)
         if self.render_mode == "human":
             self.render()
         return batch.observation(0), reward, terminated, False, info
-
-    def _info(self) -> dict[str, Any]:
-        _, _, beam, server, _, _, flags = self._batch.episodes.item(0)
-        corrected = CORRECTED[1][flags].copy() if self.version else CORRECTED[0][flags]
-        return {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
 
     def encode_action(self, action: Mapping[str, Any]) -> np.ndarray:
         """The default action that has the effect of a physical one in the current slot, or comes nearest to it."""
@@ -169,7 +170,7 @@ class WpmecEnv(gym.Env):
         spaces.write_action(action, True, wanted[0])
         if not np.isfinite(wanted).all():
             raise spaces.not_finite(wanted, True)
-        return self._batch.encode(0, np.maximum(wanted[0], 0.0))
+        return self._batch.encode(np.maximum(wanted, 0.0))[0]
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.environments.kernels.observations import LIMIT, observation_size
 from wpmec_gym.model.system import System
+from wpmec_gym.scenarios.scales import deadline_slots, limit_features
 
 ACTION_KEYS = ("local_bits", "offload_bits", "beam_power", "server_bits")
 MODES = ("default", "physical")
@@ -30,11 +31,12 @@ def action_space(system: System, mode: str) -> spaces.Space:
 def observation_space(system: System, mode: str, version: int = 0) -> spaces.Space:
     users = system.num_users
     if mode == "default":
-        return spaces.Box(-LIMIT, LIMIT, (observation_size(users, version),), np.float32)
+        return spaces.Box(-LIMIT, LIMIT, (observation_size(users, version, limit_features(system)),), np.float32)
     return spaces.Dict(
         {"downlink": _physical((users, system.num_antennas, 2), -np.inf)}
         | {key: _physical((users,)) for key in ("uplink_gain", "arrivals", "queue", "battery")}
         | {key: _physical((1,)) for key in ("backlog", "slots_left", "energy_spent")}
+        | ({"due": _physical((deadline_slots(system), users))} if system.task_deadline else {})
     )
 
 

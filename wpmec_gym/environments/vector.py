@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from wpmec_gym.checks.errors import InputError, check_choice, check_integer, unknown
 from wpmec_gym.environments import spaces
-from wpmec_gym.environments.batch import CORRECTED, Batch, check_keywords
+from wpmec_gym.environments.batch import Batch, check_keywords
 from wpmec_gym.environments.env import EpisodeOver
 from wpmec_gym.environments.kernels.tables import CORRECTIONS
 from wpmec_gym.model.instance import Instance
@@ -143,10 +143,7 @@ class WpmecVectorEnv(VectorEnv):
         """The slot's info in Gymnasium's vector form, where ``_key`` marks the rows that have ``key``."""
         if not rows.any():
             return {}
-        episodes, finished = self._batch.episodes, self._finished & rows
-        beam, server = episodes["beam_energy"] * rows, episodes["server_energy"] * rows
-        corrected = CORRECTED[self.version][episodes["corrected"] * rows]
-        info = {"energy": beam + server, "beam_energy": beam, "server_energy": server, "corrected": corrected}
+        info, finished = self._batch.infos(rows), self._finished & rows
         info |= {f"_{key}": rows.copy() for key in info}
         if not self.version and finished.any():
             info |= {"schedule": self._each(self._batch.schedule, finished), "_schedule": finished}

@@ -17,3 +17,5 @@ class SlotState:
     backlog: float  # bits that the server may compute in this slot
     slots_left: int  # this slot included
     energy_spent: float  # joules that the access point has spent so far
+    # Under a deadline, ``queue`` by age: (task_deadline, users). Row j expires at the end of the slot j from now.
+    due: np.ndarray | None = None

@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from wpmec_gym.model.system import System
 from wpmec_gym.rendering.histories import History
 
 _MAPS = (
@@ -18,7 +19,8 @@ _MAPS = (
     ("local_bits", "Computed locally", "bit", "Oranges"),
     ("offload_bits", "Offloaded", "bit", "Blues"),
 )
-_CURVES = (("beam_power", "Beam power", "W"), ("energy", "Energy spent so far", "J"))
+_CURVES = (("beam_power", "Beam power", "W"), ("cost", "Energy spent so far", "J"))
+_DROPS = ("dropped", "Dropped", "bit", "Reds")
 _WIDE = ("battery", "local_bits")  # These may span decades, and then get a logarithmic scale.
 _COLOURS = ("#c2410c", "#1d4ed8")
 
@@ -27,21 +29,37 @@ def _peak(episodes: Mapping[str, History], field: str) -> float:
     return max(float(np.nan_to_num(getattr(episode, field)).max()) for episode in episodes.values()) or 1.0
 
 
-def figure_size(columns: int) -> tuple[float, float]:
-    return 2.0 + 4.4 * columns, 9.6
+def _maps(system: System) -> tuple[tuple[str, str, str, str], ...]:
+    return _MAPS if system.drop_cost is None else (*_MAPS, _DROPS)
+
+
+def figure_size(columns: int, system: System) -> tuple[float, float]:
+    return 2.0 + 4.4 * columns, 1.6 * (len(_maps(system)) + len(_CURVES))
+
+
+def _mark_limits(axes: Any, field: str, episode: History) -> None:
+    """A dot where a user is at its cap, and a row for what the server drops."""
+    if field in episode.caps:
+        slots, users = np.nonzero(getattr(episode, field) >= 0.999 * episode.caps[field])
+        axes.scatter(slots, users, 9, "white", edgecolors="black", linewidths=0.6)
+    if field == "dropped":
+        server = episode.system.num_users
+        ticks = range(0, server, -(-server // 4))
+        axes.set_yticks([*ticks, server], [*map(str, ticks), "server"])
 
 
 def draw(
     figure: Figure, episodes: Mapping[str, History], title: str, scales: Mapping[str, History] | None = None
 ) -> None:
     """One column for each episode, on shared scales: those of ``scales`` if given, so that frames agree."""
-    scales = scales or episodes
+    scales, first = scales or episodes, next(iter(episodes.values()))
+    system, maps = first.system, _maps(first.system)
     figure.clear()
     figure.set_layout_engine("constrained")
     figure.suptitle(title, parse_math=False)
-    grid: Any = figure.subplots(len(_MAPS) + len(_CURVES), len(episodes), sharex=True, sharey="row", squeeze=False)
-    for row, (field, label, unit, colours) in zip(grid, _MAPS, strict=False):
-        peak = _peak(scales, field)
+    grid: Any = figure.subplots(len(maps) + len(_CURVES), len(episodes), sharex=True, sharey="row", squeeze=False)
+    for row, (field, label, unit, colours) in zip(grid, maps, strict=False):
+        peak, label = _peak(scales, field), f"{label} (○ at its cap)" if field in first.caps else label
         typical = np.median([getattr(episode, field) for episode in scales.values()]) if field in _WIDE else np.nan
         norm = LogNorm(peak / 1e4, peak) if field in _WIDE and not typical > peak / 20 else Normalize(0, peak)
         for axes, (name, episode) in zip(row, episodes.items(), strict=True):
@@ -53,10 +71,15 @@ def draw(
                 f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False
             )
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+            _mark_limits(axes, field, episode)
         row[0].set_ylabel("User")
         figure.colorbar(image, ax=row, format=EngFormatter(unit), aspect=8, pad=0.02)
-    for row, (field, label, unit) in zip(grid[len(_MAPS) :], _CURVES, strict=True):
-        peak = _peak(scales, field)
+    for row, (field, label, unit) in zip(grid[len(maps) :], _CURVES, strict=True):
+        peak, cap = _peak(scales, field), system.limit("max_beam_power") if field == "beam_power" else np.inf
+        if shows_cap := cap < 3 * peak:
+            peak, label = max(peak, cap), f"{label} (cap dashed)"
+        if field == "cost" and system.drop_cost is not None:
+            label = "Cost so far, with drops"
         for axes, colour, (name, episode) in zip(row, _COLOURS, episodes.items(), strict=False):
             values = getattr(episode, field)
             if field == "beam_power":
@@ -69,6 +92,8 @@ def draw(
             axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(0, 1.08 * peak), axisbelow=True)
             axes.yaxis.set_major_formatter(EngFormatter(unit))
             axes.grid(alpha=0.3)
+            if shows_cap:
+                axes.axhline(cap, color="0.2", linestyle="--", linewidth=1)
     for axes in grid[-1]:
         axes.set_xlabel("Slot")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

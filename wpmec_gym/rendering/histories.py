@@ -6,6 +6,8 @@ import numpy as np
 
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.model.system import System
+from wpmec_gym.model.trajectory import follow_schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +19,27 @@ class History:
     local_bits: np.ndarray  # (slots, users)
     offload_bits: np.ndarray  # (slots, users)
     beam_power: np.ndarray  # watts sent: (slots,)
-    energy: np.ndarray  # joules that the access point has spent by the slot's end: (slots,)
+    cost: np.ndarray  # joules by the slot's end, drops included: (slots,)
+    dropped: np.ndarray  # bits, with a last column for the server: (slots, users + 1)
+    system: System
+    caps: dict[str, np.ndarray]  # on those of the users' arrays above that have one
 
 
 def history(instance: Instance, schedule: Schedule, played: int) -> History:
     """The first ``played`` slots of a schedule, and the queues that the next one starts with."""
-    system, slot = instance.system, np.arange(instance.system.num_slots)
-    known = np.where(slot < played, 1.0, np.nan)
-    local, offload = schedule.local_bits * known[:, None], schedule.offload_bits * known[:, None]
-    served = np.vstack([np.zeros(system.num_users), (local + offload)[:-1]])
-    harvested = system.harvested_energy(instance.downlink, schedule.covariance)
-    battery = np.cumsum(harvested - system.user_energy(local, offload, instance.uplink_gain), axis=0)
-    beam = system.beam_energy(schedule.covariance) * known
-    energy = np.cumsum(beam + system.server_energy(schedule.server_bits))
-    queue = np.cumsum(instance.arrivals - served, axis=0)
-    return History(queue.clip(0), battery.clip(0), local, offload, beam / system.slot_duration, energy)
+    system, path = instance.system, follow_schedule(instance, schedule)
+    known = np.where(np.arange(system.num_slots) < played, 1.0, np.nan)[:, None]
+    queue = instance.arrivals + np.vstack([np.zeros(system.num_users), (path.queue * known)[:-1]])
+    beam, dropped = (
+        system.beam_energy(schedule.covariance),
+        np.column_stack([path.dropped, path.server_dropped]) * known,
+    )
+    cost = beam + system.server_energy(schedule.server_bits) + (system.drop_cost or 0.0) * dropped.sum(axis=1)
+    bits, power = (
+        (schedule.local_bits * known, schedule.offload_bits * known),
+        beam * known[:, 0] / system.slot_duration,
+    )
+    caps = {"battery": system.limit("battery_capacity"), "local_bits": system.max_local_bits}
+    caps["offload_bits"] = system.max_offload_bits(instance.uplink_gain)
+    caps = {name: cap for name, cap in caps.items() if np.isfinite(cap).any()}
+    return History(queue.clip(0), (path.battery * known).clip(0), *bits, power, np.cumsum(cost), dropped, system, caps)

@@ -23,7 +23,9 @@ def _as_text(episode: History, played: int, title: str) -> str:
     ]
     lines += [f"{user:>4}" + "".join(f"{values[user]:>17.4g}" for values in (queue, *last)) for user in range(users)]
     if played:
-        lines.append(f"beam {episode.beam_power[played - 1]:.4g} W, {episode.energy[played - 1]:.4g} J spent so far")
+        lines.append(f"beam {episode.beam_power[played - 1]:.4g} W, {episode.cost[played - 1]:.4g} J spent so far")
+    if played and episode.system.drop_cost is not None:
+        lines.append(f"that includes the cost of {episode.dropped[:played].sum():.4g} dropped bits")
     return "\n".join(lines) + "\n"
 
 
@@ -39,13 +41,13 @@ class Viewer:
         from wpmec_gym.rendering import figure
 
         if self._mode == "rgb_array":
-            frame = figure.Figure(figure.figure_size(1), dpi=75)
+            frame = figure.Figure(figure.figure_size(1, instance.system), dpi=75)
             figure.draw(frame, {"": episode}, title)
             return figure.pixels(frame)
         from matplotlib import pyplot
 
         if self._window is None or not pyplot.fignum_exists(self._window.number):
-            self._window = pyplot.figure("wpmec", figure.figure_size(1), dpi=75)
+            self._window = pyplot.figure("wpmec", figure.figure_size(1, instance.system), dpi=75)
         figure.draw(self._window, {"": episode}, title)
         if self._window.canvas.required_interactive_framework:
             pyplot.pause(self._pause)

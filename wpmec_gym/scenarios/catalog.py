@@ -13,6 +13,41 @@ from wpmec_gym.scenarios.scenario import ENVIRONMENT_KEYWORDS, Scenario
 
 _DRAIN = {"last_slot_arrivals": False}
 _SHARED_BAND = _DRAIN | {"shared_bandwidth": True}
+_SENSOR = _DRAIN | {
+    "num_slots": 20,
+    "distance": 2.0,
+    "max_distance": 4.5,
+    "path_loss_exponent": 2.2,
+    "rician_factor": 1.0,
+    "fading_correlation": 0.7,
+    "min_arrival_bits": 1e4,
+    "max_arrival_bits": 9e4,
+    "bandwidth": 1e5,
+    "noise_power": 1e-10,
+    "harvest_efficiency": 0.6,
+    "cycles_per_bit": 100.0,
+    "capacitance": 1e-26,
+    "server_cycles_per_bit": 100.0,
+    "server_capacitance": 1e-26,
+    "max_beam_power": 1.5,
+    "battery_capacity": 10e-6,
+    "max_cpu_frequency": 12e6,
+    "max_transmit_power": 80e-6,
+    "server_max_frequency": 300e6,
+    "harvest_saturation": 0.5e-3,
+    "task_deadline": 3,
+    "drop_cost": 2e-5,
+}
+_OVERLOAD = _SENSOR | {
+    "num_slots": 50,
+    "burst_start_probability": 0.2,
+    "burst_stop_probability": 0.2,
+    "min_arrival_bits": 6e4,
+    "max_arrival_bits": 1.6e5,
+    "max_beam_power": 1.0,
+    "battery_capacity": 20e-6,
+    "task_deadline": 5,
+}
 _BUILT_IN: dict[str, dict[str, Any]] = {
     "paper": {},
     "drain": _DRAIN,
@@ -25,6 +60,8 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
         "burst_stop_probability": 0.2,
     },
     "large": {"num_users": 20, "num_antennas": 8, "num_slots": 50},
+    "sensor": _SENSOR,
+    "overload": _OVERLOAD,
 }
 SCENARIOS = tuple(_BUILT_IN)
 FORMAT_VERSION = 1

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from wpmec_gym.checks.arrays import finite_array, per_user, require
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.checks.validation import Settings
+from wpmec_gym.model.limits import LIMITS, check_limit
 from wpmec_gym.model.system import PER_USER, SCALARS, System
 from wpmec_gym.scenarios.process import Process
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
@@ -27,6 +28,17 @@ def _whole(value: Any, info: Any) -> Any:
     return value
 
 
+def _limit(value: Any, info: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"{info.field_name} must be a number, got {value}")
+    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+    limit = check_limit(info.field_name, value, info.data.get("num_users", 1))
+    if not isinstance(limit, np.ndarray):
+        return limit
+    return tuple(limit.tolist()) if listed else limit.item(0)
+
+
+Limit = Annotated[Any, BeforeValidator(_limit)]
 PerUser = Annotated[float | tuple[float, ...], BeforeValidator(_plain)]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -77,6 +89,16 @@ class Scenario(Settings):
     burst_start_probability: float = Field(1.0, gt=0, le=1)  # that a silent user's tasks resume, per slot
     burst_stop_probability: Probability = 0.0
 
+    # Hardware limits. None, or infinity, is no limit.
+    max_beam_power: Limit = None  # W
+    battery_capacity: Limit = None  # J, of each user
+    max_cpu_frequency: Limit = None  # Hz, of each user
+    max_transmit_power: Limit = None  # W, of each user
+    server_max_frequency: Limit = None  # Hz
+    harvest_saturation: Limit = None  # W, of each user
+    task_deadline: Limit = None  # slots
+    drop_cost: Limit = None  # J/bit
+
     channel_trace: ChannelTrace | None = None
     arrival_trace: ArrivalTrace | None = None
     test_fraction: float = Field(0.3, gt=0, lt=1)  # the end of each trace that is held out
@@ -101,13 +123,20 @@ class Scenario(Settings):
                 raise InputError(f"give {kind}_trace or {kind}_model, not both")
         return self
 
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: Any) -> Any:
+        """Limits are stored only where they are set, and as they are, since pydantic would make infinity null."""
+        limits = {name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
+        limits = {name: list(value) if isinstance(value, tuple) else value for name, value in limits.items()}
+        return {name: value for name, value in dump(self).items() if name not in LIMITS} | limits
+
     def replace(self, **fields: Any) -> "Scenario":
         """A copy with some fields changed. A ``distance`` on its own also ends any even spacing."""
         spacing = {"max_distance": None} if "distance" in fields else {}
         return Scenario(**dict(self) | spacing | in_linear_units(fields))
 
     def system(self) -> System:
-        constants = {name: getattr(self, name) for name in PER_USER + SCALARS}
+        constants = {name: getattr(self, name) for name in PER_USER + SCALARS + LIMITS}
         constants["bandwidth"] /= self.num_users if self.shared_bandwidth else 1
         return System(self.num_slots, self.num_users, self.num_antennas, **constants)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from wpmec_gym import InputError
 from wpmec_gym.files import LOCK, ArrayFile, locked, read_document, write_arrays, write_text
+from wpmec_gym.model import LIMITS
 
 FORMAT_VERSION = 1
 CURVE_COLUMNS = ("steps", "seconds", "gap")
@@ -58,6 +59,7 @@ def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
     for key in _IDENTITY:
         before, now = stored.get(key), description[key]
         if isinstance(before, dict):  # A field that a later release added has no stored value to differ from.
+            before = dict.fromkeys(LIMITS if key == "scenario" else ()) | before  # Those are stored only if set.
             key, before, now = next(((k, v, now.get(k)) for k, v in before.items() if v != now.get(k)), (key, 0, 0))
         if before != now:
             raise InputError(

@@ -69,7 +69,7 @@ def fingerprint(instance: Instance) -> np.ndarray:
 
 def _scatter(scenario: str) -> float:
     report = evaluate(load_agent("neural", scenario), scenario, 1000, split="validation")
-    return float(np.std(report.energies / report.energy - report.optimal_energies / report.optimal_energy))
+    return float(np.std(report.costs / report.cost - report.optimal_costs / report.optimal_cost))
 
 
 def make_suite(version: int, episodes: Mapping[str, int], floors: Mapping[str, Floor]) -> Suite:
@@ -81,7 +81,7 @@ def make_suite(version: int, episodes: Mapping[str, int], floors: Mapping[str, F
         for index in range(count):
             instance = draw(stream("suite", version, index))
             solution = solve(instance)
-            rows.append([solution.energy, solution.lower_bound, *fingerprint(instance)])
+            rows.append([solution.cost, solution.lower_bound, *fingerprint(instance)])
         table = np.array(rows)
         tracks[name] = Track(name, version, table[:, 0], table[:, 1], table[:, 2:], floors[name], _scatter(name))
     return Suite(version, tracks)

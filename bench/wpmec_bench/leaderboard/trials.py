@@ -64,7 +64,8 @@ def run_trials(
     instances: Iterable[Instance],
     keep_decisions: bool = False,
 ) -> dict[str, np.ndarray]:
-    """Each episode's ``energy`` (NaN if the agent failed), ``seconds`` a slot, ``error`` and ``decisions``.
+    """Each episode's ``energy`` (its cost, or NaN if the agent failed),
+    ``seconds`` a slot, ``error`` and ``decisions``.
 
     Decisions are (slots, 3·users + 1): local bits, offload bits, harvested watts, and server bits.
     A fault that is not the agent's raises ``WpmecError``.
@@ -88,5 +89,5 @@ def run_trials(
             continue
         if keep_decisions:
             decisions[:] = [np.concatenate([*action.values()]) for action in schedule_actions(instance, env.schedule)]
-        rows.append((episode.energy, episode.seconds / slots, "", decisions))
+        rows.append((episode.cost, episode.seconds / slots, "", decisions))
     return dict(zip(("energy", "seconds", "error", "decisions"), map(np.array, zip(*rows, strict=True)), strict=True))

@@ -79,7 +79,7 @@ def check_result(result: Result, track: Track) -> Iterator[Finding]:
 
 def replay(path: Path, result: Result, track: Track) -> Finding:
     finding, claimed = partial(Finding, track.scenario, "replay"), np.array(result.energies, float)
-    env, replayed = WpmecEnv(track.scenario, action_mode="physical"), np.zeros(len(claimed))
+    env, replayed = WpmecEnv(track.scenario, action_mode="physical", version=1), np.zeros(len(claimed))
     system = env.statistics.system
     try:
         file = ArrayFile(decisions_path(path))
@@ -91,7 +91,7 @@ def replay(path: Path, result: Result, track: Track) -> Finding:
             env.reset(options={"instance": instance})
             for row in decisions[index]:
                 parts = np.split(row, system.num_users * np.arange(1, 4))
-                replayed[index] += env.step(dict(zip(ACTION_KEYS, parts, strict=True)))[4]["energy"]
+                replayed[index] += env.step(dict(zip(ACTION_KEYS, parts, strict=True)))[4]["cost"]
     except InputError as error:
         return finding(False, f"the decisions cannot be replayed: {error}")
     wrong = np.flatnonzero(np.abs(replayed - claimed) > _REPLAY_TOLERANCE * replayed)
@@ -106,7 +106,7 @@ def replay(path: Path, result: Result, track: Track) -> Finding:
 def _play_fresh(contestant: Contestant, seed: int, indices: range) -> np.ndarray:
     source = ScenarioSource(load_scenario(contestant.scenario))
     instances = [draw_from(source, stream("fresh", seed, index)) for index in indices]
-    return np.array([run_trials(contestant, indices, instances)["energy"], [solve(one).energy for one in instances]])
+    return np.array([run_trials(contestant, indices, instances)["energy"], [solve(one).cost for one in instances]])
 
 
 def _rerun(

@@ -65,9 +65,9 @@ def play_batch(
     totals = np.zeros((len(PARTS), len(instances)))
     for _ in range(envs.statistics.system.num_slots):
         observations, *_, info = envs.step(decide(observe(observations)))
-        totals += [info[part] for part in PARTS]
+        totals += [info.get(part, np.zeros(len(instances))) for part in PARTS]
     rows: list[dict[str, Any]] = [dict(zip(PARTS, row, strict=True)) for row in totals.T.tolist()]
-    return [Episode(**row, seconds=np.nan) for row in rows]
+    return [Episode(**row, drop_cost=envs.statistics.system.drop_cost or 0.0, seconds=np.nan) for row in rows]
 
 
 def schedule_actions(instance: Instance, schedule: Schedule) -> list[dict[str, Any]]:

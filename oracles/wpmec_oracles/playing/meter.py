@@ -7,19 +7,25 @@ import gymnasium as gym
 
 from wpmec_gym import InputError, Instance, Schedule, WpmecEnv
 
-PARTS = ("beam_energy", "server_energy")  # The keys of a step's info that add up over an episode.
+PARTS = ("beam_energy", "server_energy", "dropped_bits")  # The keys of a step's info that add up over an episode.
 
 
 @dataclass(frozen=True, eq=False)
 class Episode:
     beam_energy: float  # J
     server_energy: float  # J
+    dropped_bits: float
+    drop_cost: float  # J/bit
     seconds: float  # that the agent took, over all slots; NaN in a batch
     schedule: Schedule | None = None  # not kept in a batch
 
     @property
     def energy(self) -> float:
         return self.beam_energy + self.server_energy
+
+    @property
+    def cost(self) -> float:
+        return self.energy + self.drop_cost * self.dropped_bits
 
 
 class Meter(gym.Wrapper):
@@ -47,10 +53,11 @@ class Meter(gym.Wrapper):
         result = self._base.step(action)
         self._played += 1
         for part in PARTS:
-            self._totals[part] += result[4][part]
+            self._totals[part] += result[4].get(part, 0.0)  # Version 0 shows drops only under limits.
         return result
 
     def episode(self, seconds: float) -> Episode:
         if not self.finished:
             raise InputError(f"wrappers: one of them ended the episode after {self._played} slots, before its last")
-        return Episode(**self._totals, seconds=seconds, schedule=self._base.schedule)
+        drop_cost = self._instance.drop_cost or 0.0
+        return Episode(**self._totals, drop_cost=drop_cost, seconds=seconds, schedule=self._base.schedule)

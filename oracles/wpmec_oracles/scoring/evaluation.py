@@ -1,112 +1,27 @@
 """Scoring an agent against the offline optimum."""
 
-import json
-import math
 import os
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wpmec_gym import InputError, Instance, Scenario, System
+from wpmec_gym import Instance, Scenario, System
 from wpmec_gym.checks import check_integer
-from wpmec_gym.files import PathLike, write_text
 from wpmec_gym.scenarios import ScenarioSource
-from wpmec_oracles.floor.estimate import Floor, known_floor
+from wpmec_oracles.floor.estimate import known_floor
 from wpmec_oracles.playing.episodes import play, play_batch
 from wpmec_oracles.playing.setups import Setup
-from wpmec_oracles.sampling import gaps
 from wpmec_oracles.sampling.drawing import draw_many
 from wpmec_oracles.sampling.streams import stream
 from wpmec_oracles.scoring.optima import Optimum, known_optima, optimum_of, remember
+from wpmec_oracles.scoring.report import Report
 from wpmec_oracles.scoring.subjects import prepare, system_of
 from wpmec_oracles.workers.parallel import parallel_map
 
-FORMAT_VERSION = 1
 MAX_EPISODES = 10_000_000
 _TIMED_EPISODES = 3  # Played alone also by an agent that takes batches, for the time of a single decision.
 _BATCH_EPISODES, _BATCH_NUMBERS = 512, 2**20
-_PER_EPISODE = ("beam_energies", "server_energies", "optimal_energies")
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    """An agent's score. Energies are in joules, means are per episode, and gaps are fractions."""
-
-    beam_energies: np.ndarray  # (episodes,)
-    server_energies: np.ndarray  # (episodes,)
-    optimal_energies: np.ndarray  # (episodes,)
-    decision_time: float  # seconds a slot in the median episode, which leaves out compiling and loading
-    floor: Floor | None = None  # for a built-in scenario
-
-    @property
-    def episodes(self) -> int:
-        return len(self.optimal_energies)
-
-    @property
-    def energies(self) -> np.ndarray:
-        return self.beam_energies + self.server_energies
-
-    @property
-    def gaps(self) -> np.ndarray:
-        """Each episode's own gap."""
-        return gaps.excess(self.energies, self.optimal_energies)
-
-    @property
-    def gap(self) -> float:
-        """Total energy over total optimal energy, minus one."""
-        return gaps.gap(self.energies, self.optimal_energies)
-
-    @cached_property
-    def gap_ci(self) -> tuple[float, float]:
-        """The 95% percentile bootstrap interval, over episodes."""
-        return gaps.gap_interval(self.energies, self.optimal_energies)
-
-    @property
-    def median_gap(self) -> float:
-        return float(np.median(self.gaps))
-
-    @property
-    def worst_gap(self) -> float:
-        """The mean gap of the worst 5% of the episodes."""
-        return float(np.sort(self.gaps)[-math.ceil(self.episodes / 20) :].mean())
-
-    @property
-    def energy(self) -> float:
-        return float(self.energies.mean())
-
-    @property
-    def beam_energy(self) -> float:
-        return float(self.beam_energies.mean())
-
-    @property
-    def server_energy(self) -> float:
-        return float(self.server_energies.mean())
-
-    @property
-    def optimal_energy(self) -> float:
-        return float(self.optimal_energies.mean())
-
-    def difference(self, other: "Report") -> tuple[float, tuple[float, float]]:
-        """This gap minus another agent's on the same episodes, with a paired 95% interval."""
-        optimum = self.optimal_energies
-        if other.episodes != self.episodes or not np.allclose(optimum, other.optimal_energies, rtol=1e-5, atol=0):
-            raise InputError("the two reports are not on the same episodes: use one scenario, seed and count")
-        paired = gaps.resampled_gaps(self.energies, optimum) - gaps.resampled_gaps(other.energies, optimum)
-        return self.gap - other.gap, gaps.interval(paired)
-
-    def summary(self) -> dict[str, Any]:
-        """The headline numbers, fit for JSON: an infinite gap, over a zero optimum, is None."""
-        names = ["episodes", "gap", "gap_ci", "median_gap", "worst_gap", "energy", "beam_energy", "server_energy"]
-        values = {name: getattr(self, name) for name in [*names, "optimal_energy", "decision_time"]}
-        values |= {name: self.floor and getattr(self.floor, name) for name in ("floor", "floor_ci")}
-        return json.loads(json.dumps(values), parse_constant=lambda _: None)
-
-    def save(self, path: PathLike, **context: Any) -> None:
-        """Write the summary and the per-episode energies as JSON."""
-        arrays = {name: getattr(self, name).tolist() for name in ("energies", *_PER_EPISODE)}
-        write_text(path, json.dumps({"format_version": FORMAT_VERSION, **context, **self.summary(), **arrays}) + "\n")
 
 
 def _instances(
@@ -134,7 +49,11 @@ def _score(
         instances += _instances(subject, envs.statistics.system, name, seed, rest)
         episodes += play_batch(agent, envs, instances[alone:], stream("agent", seed, rest[0]), setup.stack)
     optima = map(optimum_of, instances, known.values())
-    return [((e.beam_energy, e.server_energy, e.seconds), optimum) for e, optimum in zip(episodes, optima, strict=True)]
+    rows = (
+        (played.beam_energy, played.server_energy, played.dropped_bits, played.seconds, instance.arrivals.sum())
+        for played, instance in zip(episodes, instances, strict=True)
+    )
+    return list(zip(rows, optima, strict=True))
 
 
 def evaluate(
@@ -181,9 +100,10 @@ def evaluate(
     for results in parallel_map(task, items, jobs, cluster, "Evaluating" if progress else None):
         for played, optimum in results:
             remember(known, len(rows), optimum)
-            rows.append((*played, optimum.energy))
-    beam, server, seconds, optima = np.array(rows).T
-    return Report(beam, server, optima, float(np.nanmedian(seconds)) / system.num_slots, floor)
+            rows.append((*played, optimum.energy, optimum.dropped_bits))
+    beam, server, drops, seconds, arrived, optima, optimal_drops = np.array(rows).T
+    limited = drops, optimal_drops, system.drop_cost or 0.0, float(arrived.sum())
+    return Report(beam, server, optima, float(np.nanmedian(seconds)) / system.num_slots, floor, *limited)
 
 
 def _runs(indices: range, size: int) -> list[range]:

@@ -15,6 +15,7 @@ _MOST_SETS, _MOST_EPISODES = 16, 20_000  # About 80 MB when all are full.
 class Optimum(NamedTuple):
     digest: bytes  # of the instance, as a trace's file or a user's model may change under the same scenario
     energy: float  # J
+    dropped_bits: float
 
 
 @lru_cache(_MOST_SETS)
@@ -30,6 +31,9 @@ def remember(known: dict[int, Optimum], index: int, optimum: Optimum) -> None:
 
 def optimum_of(instance: Instance, known: Optimum | None) -> Optimum:
     """``known`` if it belongs to this very instance, and else a new solve."""
-    parts = [b"-" if value is None else np.asarray(value).tobytes() for value in instance.fields().values()]
+    parts = [name.encode() + np.asarray(value).tobytes() for name, value in instance.fields().items()]
     digest = hashlib.sha256(b"|".join(parts)).digest()
-    return known if known and known.digest == digest else Optimum(digest, solve(instance).energy)
+    if known and known.digest == digest:
+        return known
+    solution = solve(instance)
+    return Optimum(digest, solution.energy, solution.dropped_bits)

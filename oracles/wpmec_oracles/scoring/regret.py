@@ -38,7 +38,7 @@ class RegretReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = self.env.step(action)
-        self._spent += info["energy"]
+        self._spent += info.get("cost", info["energy"])
         before = self._outlook
         self._outlook = self._log_cost(self._spent + (0.0 if terminated else self._least_rest(self._base.state)))
         return observation, self._scale * (before - self._outlook), terminated, truncated, info
@@ -58,5 +58,5 @@ class RegretReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
             instance.uplink_gain[-left:],
             arrivals,
         )
-        rest = unchecked_tree(instance.system, *slots, state.battery, state.queue, state.backlog)
-        return solve_loosely(rest, tolerance=_TOLERANCE).energy
+        rest = unchecked_tree(instance.system, *slots, state.battery, state.queue, state.backlog, state.due)
+        return solve_loosely(rest, tolerance=_TOLERANCE).cost

@@ -10,7 +10,10 @@ from wpmec_oracles.solvers.oracle import solve
 
 
 class OptimalityGap(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Adds ``episode_energy``, ``optimal_energy`` (joules) and ``gap`` to an episode's last ``info``."""
+    """Adds to an episode's last ``info`` its ``gap``, and the joules behind that.
+
+    They are ``episode_cost`` and ``optimal_cost``, and without the drops ``episode_energy`` and ``optimal_energy``.
+    """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -20,6 +23,11 @@ class OptimalityGap(gym.Wrapper, gym.utils.RecordConstructorArgs):
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated:
             instance, schedule = self.env.get_wrapper_attr("instance"), self.env.get_wrapper_attr("schedule")
-            energy, optimum = check_schedule(instance, schedule).energy, solve(instance).energy
-            info |= {"episode_energy": energy, "optimal_energy": optimum, "gap": float(excess(energy, optimum))}
+            played, best = check_schedule(instance, schedule), solve(instance)
+            info |= {"episode_energy": played.energy, "optimal_energy": best.energy}
+            info |= {
+                "episode_cost": played.cost,
+                "optimal_cost": best.cost,
+                "gap": float(excess(played.cost, best.cost)),
+            }
         return observation, reward, terminated, truncated, info

@@ -72,11 +72,6 @@ def extra_charge(action: float, user: Record, downlink_gain: float) -> float:
 
 
 @kernel
-def served_bits(action: float, user: Record, setting: Record, slot: int, queue: float) -> float:
-    return between(action, 0.0, min(queue, level_pace(user, setting, slot, queue)), queue)
-
-
-@kernel
 def server_pace(users: np.ndarray, setting: Record, slot: int, queue: np.ndarray, backlog: float) -> float:
     """Bits a slot that would spread the backlog and the offloads to be expected evenly over the slots left."""
     coming = 0.0
@@ -84,8 +79,3 @@ def server_pace(users: np.ndarray, setting: Record, slot: int, queue: np.ndarray
         for k in range(len(users)):
             coming += queue[k] + users[k].mean_arrival * arrivals_to_come(setting, slot)
     return (backlog + setting.offload_share * coming) / (setting.slots - slot)
-
-
-@kernel
-def server_bits(action: float, pace: float, backlog: float) -> float:
-    return between(action, 0.0, min(pace, backlog), backlog)

@@ -24,24 +24,25 @@ def _balanced(bits: float, user: Record, setting: Record, uplink_gain: float) ->
 
 
 @kernel
-def _bits_at(local: float, user: Record, setting: Record, uplink_gain: float) -> float:
+def bits_at(local: float, user: Record, setting: Record, uplink_gain: float) -> float:
     """All the bits that are worth serving at the marginal energy of ``local`` local ones: (20) plus (21)."""
     first_offload = setting.noise_energy / uplink_gain * setting.offload_rate
     return local + math.log(max(3.0 * user.local_cost * local**2 / first_offload, 1.0)) / setting.offload_rate
 
 
 @kernel
-def served_bits(action: float, user: Record, setting: Record, slot: int, queue: float, uplink_gain: float) -> float:
+def served_bits(
+    action: float, user: Record, setting: Record, slot: int, queue: float, pace: float, uplink_gain: float
+) -> float:
     """Around the even pace, but never putting off more than the later slots can take at a little more energy."""
-    pace = level_pace(user, setting, slot, queue)
     centre = min(pace, queue)
     if action == 0.0 or slot == setting.slots - 1:
         return centre
     factor = math.exp(math.copysign(0.5 * PACE_REACH, action))
-    end = _bits_at(_balanced(centre, user, setting, uplink_gain) * factor, user, setting, uplink_gain)
+    end = bits_at(_balanced(centre, user, setting, uplink_gain) * factor, user, setting, uplink_gain)
     if action < 0.0:
         later = _balanced(pace, user, setting, user.uplink_gain) * math.exp(0.5 * LATER_REACH)
-        room = (setting.slots - 2 - slot) * _bits_at(later, user, setting, user.uplink_gain)
+        room = (setting.slots - 2 - slot) * bits_at(later, user, setting, user.uplink_gain)
         room += 0.0 if setting.arrival_slots == setting.slots else later
         end = max(end, queue + user.mean_arrival * arrivals_to_come(setting, slot) - room)
     return between(action, min(end, centre), centre, min(max(end, centre), queue))
@@ -63,12 +64,21 @@ def server_bits(action: float, setting: Record, slot: int, pace: float, backlog:
     return between(action, min(least, centre), centre, min(centre * factor, backlog))
 
 
+@inlined
+def radio_exponent(user: Record, setting: Record, uplink_gain: float) -> float:
+    """The exponent of (4) at the radio's full power."""
+    if user.max_radio_energy == math.inf:
+        return math.inf
+    return math.log1p(user.max_radio_energy * uplink_gain / setting.noise_energy)
+
+
 @kernel
 def pace_energy(user: Record, setting: Record, slot: int, queue: float) -> float:
     """Joules that a slot at the even pace costs the user, over a mean uplink."""
     bits = level_pace(user, setting, slot, queue)
     local = bits if slot >= setting.slots - 1 else _balanced(bits, user, setting, user.uplink_gain)
-    exponent = min(setting.offload_rate * (bits - local), 55.0)
+    local = min(local, user.max_local_bits)
+    exponent = min(setting.offload_rate * (bits - local), 55.0, radio_exponent(user, setting, user.uplink_gain))
     return user.local_cost * local**3 + setting.noise_energy / user.uplink_gain * math.expm1(exponent)
 
 
@@ -76,7 +86,8 @@ def pace_energy(user: Record, setting: Record, slot: int, queue: float) -> float
 def useful_charge(user: Record, setting: Record, slot: int, slot_energy: float) -> float:
     """The joules in the battery at which the worth of one more has halved, if slots from ``slot`` on cost so much."""
     slots = math.sqrt(max(setting.slots - slot, 1))
-    return STOCK * slots * (slot_energy + 0.01 * user.energy_scale) + user.task_energy
+    useful = STOCK * slots * (slot_energy + 0.01 * user.energy_scale) + user.task_energy
+    return min(useful, user.capacity) if user.capacity > 0.0 else useful
 
 
 @inlined
@@ -86,7 +97,7 @@ def worth(action: float, user: Record, later_slots: int, useful: float) -> float
     A charge for the last slot's tasks can wait for a cheap slot, and pays only near the usual price. So the more
     of a useful charge is for those, the sooner bids reach that price, and the less they pass it while slots remain.
     """
-    bid, share = max(action, 0.0), user.task_energy / useful
+    bid, share = max(action, 0.0), min(user.task_energy / useful, 1.0)
     opening = OPENING_BID * share
     rise = (TOP_BID - opening) / (1.0 + share * math.log(later_slots))
     return user.beam_price * (opening * min(10.0 * bid, 1.0) + rise * bid)

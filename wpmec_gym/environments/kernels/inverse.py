@@ -1,97 +1,81 @@
-"""From physical decisions back to the default action, by bisection on the maps in ``actions`` and ``box``."""
+"""From physical decisions back to the default action that comes nearest to them."""
 
 import numpy as np
 
-from wpmec_gym.environments.kernels import actions, box
-from wpmec_gym.environments.kernels.physics import bid, serve, work_energy
+from wpmec_gym.environments.kernels import actions, defaults, physics
+from wpmec_gym.environments.kernels.step import look
+from wpmec_gym.environments.kernels.tables import BATTERY, POWER, QUEUE, REACH, WORTH, Now, Play
 from wpmec_gym.numerics import beam
 from wpmec_gym.numerics.cone import squared_norm
-from wpmec_gym.numerics.jit import entry
+from wpmec_gym.numerics.jit import entry, kernel
 from wpmec_gym.numerics.lanes import get_lane
 
 
-@entry("the action map's inverse")
-def invert(
-    users: np.ndarray,
-    settings: np.ndarray,
-    slot: int,
-    downlink_gain: np.ndarray,
-    uplink_gain: np.ndarray,
-    stock: np.ndarray,
-    backlog: float,
-    wanted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill ``out`` with the default action whose decisions are nearest to the physical row ``wanted``.
-
-    Version 1's bids are left at zero, for ``invert_bids``.
-    """
-    count, setting, queue, battery = len(users), settings[0], stock[0], stock[1]
-    pace = actions.server_pace(users, setting, slot, queue, backlog)
-    for index in range(3 * count + 1):
-        part, k = divmod(index, count)
-        user, local, offload = users[k], wanted[k], wanted[count + k]
-        served = min(local + offload, queue[k])
-        local *= served / (local + offload) if served > 0.0 else 0.0
-        needed = max(work_energy(user, setting, uplink_gain[k], local, served - local) - battery[k], 0.0)
-        if part == 1 and setting.version:  # The box may not reach the bits wanted, so split what it serves.
-            reached = box.served_bits(out[k], user, setting, slot, queue[k], uplink_gain[k])
-            local, served = min(local, reached), reached
-        action, width = 0.0, 0.5
-        for _ in range(30):
-            if part == 3:
-                error = -min(wanted[index], backlog)
-                if setting.version:
-                    error += box.server_bits(action, setting, slot, pace, backlog)
-                else:
-                    error += actions.server_bits(action, pace, backlog)
-            elif setting.version:
-                error = 0.0
-                if part == 0:
-                    error = box.served_bits(action, user, setting, slot, queue[k], uplink_gain[k]) - served
-                elif part == 1:
-                    error = box.local_bits(action, served, user, setting, uplink_gain[k]) - local
-            elif part == 0:
-                error = actions.served_bits(action, user, setting, slot, queue[k]) - served
-            elif part == 1:
-                error = actions.local_bits(action, served, user, setting, uplink_gain[k]) - local
-            else:
-                extra = max(wanted[index] * setting.slot_duration - needed, 0.0)
-                error = actions.extra_charge(action, user, downlink_gain[k]) - extra
-            if error == 0.0:
-                break
-            action += width if error < 0.0 else -width
-            width *= 0.5
-        out[index] = action
+@kernel
+def _bisect(now: Now, part: int, k: int, wanted: float, served: float) -> float:
+    """The entry of one of the action's four parts that gives ``wanted``, or else the nearer end."""
+    action, width = 0.0, 0.5
+    for _ in range(30):
+        if part == 0:
+            value = defaults.served_bits(action, now, k)
+        elif part == 1:
+            value = defaults.local_bits(action, served, now, k)
+        elif part == 2:
+            value = actions.extra_charge(action, now.users[k], squared_norm(now.downlink[k]))
+        else:
+            value = defaults.server_bits(action, now)
+        if value == wanted:
+            break
+        action += width if value < wanted else -width
+        width *= 0.5
+    return action
 
 
-@entry("the bids' inverse")
-def invert_bids(
-    users: np.ndarray,
-    settings: np.ndarray,
-    episodes: np.ndarray,
-    downlink: np.ndarray,
-    uplink_gain: np.ndarray,
-    stock: np.ndarray,
-    wanted: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Set the bids in ``out`` that buy the harvest in ``wanted``. It uses up ``episodes`` and ``stock``.
-
-    Each user bids so that its last joule is worth what the cheapest beam for that harvest charges it for one.
-    """
-    (count, antennas), setting, slot = downlink.shape, settings[0], episodes[0].slot
-    need, bids, harvest, full = np.empty(count), np.empty((2, count)), np.empty(count), np.ones(len(out))
-    serve(out, users, setting, episodes[0], downlink, uplink_gain, stock[0], stock[1], np.empty(len(out)), need)
-    if not bid(full, users, setting, slot, stock, bids):
-        return
+@kernel
+def _match_bids(now: Now, wanted: np.ndarray, out: np.ndarray, demand: np.ndarray, beams: beam.Beams) -> None:
+    """Each user bids so that its last joule is worth what the cheapest beam for the wanted harvest charges for it."""
+    count = len(now.users)
+    physics.decide(out, now, demand[0])
+    needed, power = demand[0, POWER], demand[1, POWER]
     for k in range(count):
-        harvest[k] = max(wanted[2 * count + k] / users[k].efficiency, need[k])
-    beams = beam.new_beams(count, antennas)
-    beam.load(beams, 0, downlink, harvest)
+        power[k] = max(physics.power_for(now, k, wanted[2 * count + k] * now.setting.slot_duration), needed[k])
+    beam.load(beams, 0, now.downlink, power)
     beam.solve(beams, 1, beam.TOLERANCE)
     for k in range(count):
-        surplus = harvest[k] - need[k]
-        if surplus > 1e-4 * need[k]:
-            price = get_lane(beams.vectors[beam.PRICE, k], 0) / squared_norm(downlink[k])
-            out[2 * count + k] = min(price * (1.0 + surplus / bids[1, k]) / bids[0, k], 1.0)
+        if power[k] > (1.0 + 1e-4) * needed[k]:
+            price = get_lane(beams.vectors[beam.PRICE, k], 0) / squared_norm(now.downlink[k])
+            held = max(now.stock[BATTERY, k] - physics.work_energy(now, k, now.bits[k], now.bits[count + k]), 0.0)
+            action, width = 0.5, 0.25
+            for _ in range(24):
+                defaults.bid(action, now, k, held, demand[1])
+                last_worth = demand[1, WORTH, k] / (1.0 + (power[k] - needed[k]) / demand[1, REACH, k])
+                action += width if last_worth < price else -width
+                width *= 0.5
+            out[2 * count + k] = action
+
+
+@entry("the action map's inverse")
+def invert(play: Play, wanted: np.ndarray) -> None:
+    """Turn the rows of physical actions in ``wanted`` into the default ones in ``play.actions``.
+
+    ``play`` must be set to default actions. Its episodes and bits are used as scratch space.
+    """
+    _, slots, count, antennas = play.downlink.shape
+    demand, beams = np.empty((2, 3, count)), beam.new_beams(count, antennas)
+    for i in range(len(wanted)):
+        now, row, out = look(play, i), wanted[i], play.actions[i]
+        for k in range(count):
+            served = min(row[k] + row[count + k], now.stock[QUEUE, k])
+            local = row[k] * (served / (row[k] + row[count + k])) if served > 0.0 else 0.0
+            out[k] = _bisect(now, 0, k, served, 0.0)
+            if now.setting.version:  # The box may not reach the bits wanted, so split what it serves.
+                served = defaults.served_bits(out[k], now, k)
+            out[count + k] = _bisect(now, 1, k, min(local, served), served)
+            out[2 * count + k] = 0.0
+            if not now.setting.version:
+                needed = max(physics.work_energy(now, k, local, served - local) - now.stock[BATTERY, k], 0.0)
+                extra = max(row[2 * count + k] * now.setting.slot_duration - needed, 0.0)
+                out[2 * count + k] = _bisect(now, 2, k, extra, 0.0)
+        out[3 * count] = _bisect(now, 3, 0, min(row[3 * count], now.episode.backlog), 0.0)
+        if now.setting.version and now.episode.slot < slots - 1:
+            _match_bids(now, row, out, demand, beams)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wpmec_gym.environments.kernels import box
-from wpmec_gym.environments.kernels.tables import Record
+from wpmec_gym.environments.kernels.tables import BATTERY, DUE, QUEUE, Now
 from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import kernel
 
@@ -14,31 +14,22 @@ USER_FEATURES = 5, 7  # By version.
 SHARED_FEATURES = 4
 
 
-def observation_size(users: int, version: int = 0) -> int:
-    return USER_FEATURES[version] * users + SHARED_FEATURES + (users - 1) ** 2
+def observation_size(users: int, version: int = 0, limit_features: int = 0) -> int:
+    return (USER_FEATURES[version] + limit_features) * users + SHARED_FEATURES + (users - 1) ** 2
 
 
 @kernel
-def observe(
-    users: np.ndarray,
-    setting: Record,
-    episode: Record,
-    downlink: np.ndarray,
-    uplink_gain: np.ndarray,
-    arrivals: np.ndarray,
-    queue: np.ndarray,
-    battery: np.ndarray,
-    aligned: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def observe(now: Now, arrivals: np.ndarray, aligned: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` from one slot's state. ``aligned`` is (users, antennas) scratch space."""
+    users, setting, episode, downlink, uplink_gain, stock, _ = now
+    queue, battery, block = stock[QUEUE], stock[BATTERY], USER_FEATURES[now.setting.version]
     count, antennas = downlink.shape
     left = setting.slots - episode.slot
-    at = USER_FEATURES[setting.version] * count
+    at = (block + setting.finite_battery + setting.deadline) * count
     out[at] = math.log(1.0 + episode.backlog / setting.bit_scale)
     out[at + 1] = 2.0 * left / setting.slots - 1.0
     out[at + 2] = 2.0 / max(left, 1)
-    out[at + 3] = math.log(0.01 + episode.spent / setting.episode_energy) / 2.0
+    out[at + 3] = math.log(0.01 + episode.paid / setting.episode_energy) / 2.0
     for k in range(count):
         user, gain = users[k], squared_norm(downlink[k])
         out[k] = math.log(gain / user.downlink_gain)
@@ -50,6 +41,10 @@ def observe(
             energy = box.pace_energy(user, setting, episode.slot, queue[k])
             out[5 * count + k] = 0.5 * math.log(0.01 + energy * user.beam_price / setting.slot_cost)
             out[6 * count + k] = math.log1p(battery[k] / box.useful_charge(user, setting, episode.slot, energy))
+        if setting.finite_battery:
+            out[block * count + k] = battery[k] / user.capacity if user.capacity > 0.0 else 0.0
+        for j in range(setting.deadline):
+            out[(block + setting.finite_battery + j) * count + k] = math.log1p(stock[DUE + j, k] / user.bit_scale)
         # Scale the channel to unit length, and turn it so that its overlap with the first user's is real.
         overlap = 0j
         for m in range(antennas):

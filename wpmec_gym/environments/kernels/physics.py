@@ -1,158 +1,171 @@
 """One slot of one episode: from any action to decisions that keep the schedule feasible.
 
-An action and a row of decisions are laid out alike: a block of users for each of the first three parts,
-then the server. In physical terms these are local bits, offload bits, beam power and server bits.
+An action is a block of users for each of its first three parts, then the server. In physical terms these are
+local bits, offload bits, beam power and server bits. ``decide`` comes before the beam, and ``settle`` after it.
 """
 
 import math
 
 import numpy as np
 
-from wpmec_gym.environments.kernels import actions, box, tables
-from wpmec_gym.environments.kernels.tables import Record
+from wpmec_gym.environments.kernels import actions, defaults, tables
+from wpmec_gym.environments.kernels.defaults import due_bits, is_last, radio_bits
+from wpmec_gym.environments.kernels.tables import BATTERY, POWER, QUEUE, WORTH, Now, Record
 from wpmec_gym.numerics.balance import MAX_EXPONENT
 from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import inlined, kernel
 
 MAX_POWER = 1e60  # Watts. Keeps every product finite.
-LOG_REWARD_FLOOR = 0.01  # The log reward starts counting at this share of a typical episode's energy.
+LOG_REWARD_FLOOR = 0.01  # The log reward starts counting at this share of a typical episode's cost.
 _NOTICED = 1.0 + 1e-6  # Smaller corrections are rounding and are not reported.
+# The share of its saturation that a user can ask to harvest, physically and by default. All of it takes infinite power.
+_MOST_SATURATED = 1.0 - 1e-9, 0.9
 
 
 @inlined
-def work_energy(user: Record, setting: Record, uplink_gain: float, local: float, offload: float) -> float:
+def work_energy(now: Now, k: int, local: float, offload: float) -> float:
     """(3) plus (4)."""
-    return user.local_cost * local**3 + setting.noise_energy / uplink_gain * math.expm1(setting.offload_rate * offload)
+    sending = now.setting.noise_energy / now.uplink_gain[k] * math.expm1(now.setting.offload_rate * offload)
+    return now.users[k].local_cost * local**3 + sending
 
 
 @inlined
-def _clip(value: float, setting: Record, episode: Record) -> float:
-    clipped = min(max(value, -1.0), 1.0) if setting.flat_action else min(max(value, 0.0), MAX_POWER)
-    if clipped != value:
-        episode.corrected |= tables.CLIPPED
-    return clipped
-
-
-@inlined
-def _admit(local: float, offload: float, queue: float, setting: Record, episode: Record) -> tuple[float, float]:
-    """Cut a user's bits to its queue and to the rate cap, or hold it to the deadline."""
-    if episode.slot == setting.slots - 1:
-        if abs(local - queue) + offload > (_NOTICED - 1.0) * queue:
-            episode.corrected |= tables.DEADLINE
-        return queue, 0.0
-    total = local + offload
-    if total > queue:
-        if total > _NOTICED * queue:
-            episode.corrected |= tables.QUEUE
-        local, offload = queue * (local / total), queue * (offload / total)
-    if offload * setting.offload_rate > MAX_EXPONENT:
-        episode.corrected |= tables.RATE
-        offload = MAX_EXPONENT / setting.offload_rate
-    return local, offload
-
-
-@inlined
-def _decode(
-    pace: float, split: float, user: Record, setting: Record, slot: int, queue: float, uplink_gain: float
-) -> tuple[float, float]:
-    """The local and offloaded bits of a default action."""
-    if setting.version:
-        served = box.served_bits(pace, user, setting, slot, queue, uplink_gain)
-        local = box.local_bits(split, served, user, setting, uplink_gain)
-    else:
-        served = actions.served_bits(pace, user, setting, slot, queue)
-        local = actions.local_bits(split, served, user, setting, uplink_gain)
-    return (served, 0.0) if slot == setting.slots - 1 else (local, max(served - local, 0.0))
+def _cap(value: float, most: float, episode: Record, correction: int) -> float:
+    if value > _NOTICED * most:
+        episode.corrected |= correction
+    return min(value, most)
 
 
 @kernel
-def serve(
-    action: np.ndarray,
-    users: np.ndarray,
-    setting: Record,
-    episode: Record,
-    downlink: np.ndarray,
-    uplink_gain: np.ndarray,
-    queue: np.ndarray,
-    battery: np.ndarray,
-    bits: np.ndarray,
-    power: np.ndarray,
-) -> None:
-    """Do the slot's computing and offloading. A battery may go negative until ``charge`` has run.
+def _admit(now: Now, k: int) -> None:
+    """Cut a user's bits to its queue and its caps. Where nothing may be dropped, hold it to the deadline."""
+    episode, queue, forced = now.episode, now.stock[QUEUE, k], now.setting.drop_cost == 0.0
+    local, offload = now.bits[k], now.bits[len(now.users) + k]
+    if is_last(now):
+        if (abs(local - queue) if forced else 0.0) + offload > (_NOTICED - 1.0) * queue:
+            episode.corrected |= tables.DEADLINE
+        local, offload = queue if forced else local, 0.0
+    total = local + offload
+    if _cap(total, queue, episode, tables.OVER_QUEUE) < total:
+        local, offload = queue * (local / total), queue * (offload / total)
+    offload = _cap(offload, radio_bits(now, k), episode, tables.RADIO)
+    offload = _cap(offload, MAX_EXPONENT / now.setting.offload_rate, episode, tables.RATE)
+    local = _cap(local, now.users[k].max_local_bits, episode, tables.CPU)
+    if forced and local + offload < due_bits(now, k):
+        if local + offload + (_NOTICED - 1.0) * queue < due_bits(now, k):
+            episode.corrected |= tables.DEADLINE
+        local = due_bits(now, k) - offload
+    now.bits[k], now.bits[len(now.users) + k] = local, offload
 
-    Writes local, offload and server bits into ``bits``, and the hᴴQh that each user needs into ``power``.
-    """
-    count, flat, last = len(users), setting.flat_action, episode.slot == setting.slots - 1
-    episode.corrected = 0
-    server = _clip(action[3 * count], setting, episode)
+
+@inlined
+def _admit_server(now: Now, bits: float) -> float:
+    episode, setting = now.episode, now.setting
+    bits = _cap(_cap(bits, episode.backlog, episode, tables.BACKLOG), setting.max_server_bits, episode, tables.SERVER)
+    if setting.drop_cost == 0.0 and (is_last(now) or setting.deadline > 0):
+        if bits * _NOTICED < episode.backlog:
+            episode.corrected |= tables.DEADLINE
+        return episode.backlog
+    return bits
+
+
+@inlined
+def power_for(now: Now, k: int, energy: float) -> float:
+    """The hᴴQh at which a user harvests ``energy``, or as much as a beam for it alone could give."""
+    user, setting = now.users[k], now.setting
+    energy = min(energy, _MOST_SATURATED[setting.flat_action] * user.saturation)
+    power = energy / (1.0 - energy / user.saturation) / (setting.slot_duration * user.efficiency)
+    if setting.max_beam_power < math.inf:
+        power = _cap(power, setting.max_beam_power * squared_norm(now.downlink[k]), now.episode, tables.BEAM_CUT)
+    return max(power, 1e-200) if power > 0.0 else 0.0
+
+
+@kernel
+def decide(action: np.ndarray, now: Now, demand: np.ndarray) -> bool:
+    """Clip the action, and write the slot's bits and the users' demands on the beam. Says whether anyone bids."""
+    count, setting, episode, bits, flat = len(now.users), now.setting, now.episode, now.bits, now.setting.flat_action
+    episode.corrected, bidding = 0, False
+    for j in range(len(action)):
+        clipped = min(max(action[j], -1.0), 1.0) if flat else min(max(action[j], 0.0), MAX_POWER)
+        if clipped != action[j]:
+            action[j] = clipped
+            episode.corrected |= tables.CLIPPED
     if flat:
-        pace = actions.server_pace(users, setting, episode.slot, queue, episode.backlog)
-        if setting.version:
-            server = box.server_bits(server, setting, episode.slot, pace, episode.backlog)
-        else:
-            server = actions.server_bits(server, pace, episode.backlog)
-    if server > _NOTICED * episode.backlog:
-        episode.corrected |= tables.BACKLOG
-    if last and server * _NOTICED < episode.backlog:
-        episode.corrected |= tables.DEADLINE
-    server = episode.backlog if last else min(server, episode.backlog)
-    bits[2 * count] = server
-    episode.backlog -= server
-    episode.server_energy = setting.server_cost * server**3
-
+        defaults.decide_bits(action, now)
+    else:
+        for j in range(2 * count + 1):
+            bits[j] = action[j if j < 2 * count else 3 * count]
+    bits[2 * count] = _admit_server(now, bits[2 * count])
     for k in range(count):
-        user = users[k]
-        local, offload = _clip(action[k], setting, episode), _clip(action[count + k], setting, episode)
-        asked = _clip(action[2 * count + k], setting, episode)
-        if flat:
-            local, offload = _decode(local, offload, user, setting, episode.slot, queue[k], uplink_gain[k])
-        local, offload = _admit(local, offload, queue[k], setting, episode)
-        bits[k], bits[count + k] = local, offload
-        queue[k] = max(queue[k] - local - offload, 0.0)
-        episode.backlog += offload
-        battery[k] -= work_energy(user, setting, uplink_gain[k], local, offload)
-        needed = max(-battery[k], 0.0)
-        if flat:
-            energy = needed + (0.0 if setting.version else actions.extra_charge(asked, user, squared_norm(downlink[k])))
-        else:
+        _admit(now, k)
+        asked, held = action[2 * count + k], now.stock[BATTERY, k] - work_energy(now, k, bits[k], bits[count + k])
+        energy = needed = max(-held, 0.0)
+        if not flat:
             energy = asked * setting.slot_duration
+        elif not setting.version:
+            energy += actions.extra_charge(asked, now.users[k], squared_norm(now.downlink[k]))
+        elif not is_last(now):
+            defaults.bid(asked, now, k, max(held, 0.0), demand)
+            bidding |= demand[WORTH, k] > 0.0
         if needed > _NOTICED * energy:
             episode.corrected |= tables.BEAM_RAISED
-        energy = max(energy, needed) / (setting.slot_duration * user.efficiency)
-        power[k] = max(energy, 1e-200) if energy > 0.0 else 0.0
+        demand[POWER, k] = power_for(now, k, max(energy, needed))
+    return bidding
 
 
 @kernel
-def bid(action: np.ndarray, users: np.ndarray, setting: Record, slot: int, stock: np.ndarray, bids: np.ndarray) -> bool:
-    """Write version 1's worth and reach of more hᴴQh for each user, after ``serve``. Says whether anyone bids."""
-    count, anyone = len(users), False
-    if not (setting.version and setting.flat_action) or slot == setting.slots - 1:
-        return False
+def _cut_work(now: Now, k: int, energy: float) -> None:
+    """Scale a user's bits down together until they take ``energy``, by Newton's method from above."""
+    local, offload, rate = now.bits[k], now.bits[len(now.users) + k], now.setting.offload_rate
+    computing, first = now.users[k].local_cost * local**3, now.setting.noise_energy / now.uplink_gain[k]
+    share = (energy / computing) ** (1.0 / 3.0) if computing > energy else 1.0
+    if offload > 0.0:
+        share = min(share, math.log1p(energy / first) / (rate * offload))
+    for _ in range(30):
+        excess = work_energy(now, k, share * local, share * offload) - energy
+        if excess <= 1e-14 * energy:
+            break
+        share -= excess / (3.0 * computing * share**2 + first * rate * offload * math.exp(rate * offload * share))
+    if share * _NOTICED < 1.0:
+        now.episode.corrected |= tables.WORK_CUT
+    now.bits[k], now.bits[len(now.users) + k] = share * local, share * offload
+
+
+@inlined
+def _expire(due: float, served: float, waiting: float, setting: Record) -> float:
+    return due - served if setting.drop_cost > 0.0 and due - served > setting.rounding * waiting else 0.0
+
+
+@kernel
+def settle(now: Now, covariance: np.ndarray, power: np.ndarray) -> None:
+    """Harvest (5), where ``power`` is each user's hᴴQh, do the work, drop what expires, and pay the reward."""
+    count, setting, episode, bits = len(now.users), now.setting, now.episode, now.bits
+    server, expiring = bits[2 * count], episode.backlog if is_last(now) or setting.deadline > 0 else 0.0
+    episode.dropped_bits = _expire(expiring, server, episode.backlog, setting)
+    episode.backlog = 0.0 if expiring else episode.backlog - server
     for k in range(count):
-        user, held = users[k], max(stock[1, k], 0.0)
-        queue = stock[0, k] + (user.mean_arrival if slot + 2 < setting.slots else 0.0)
-        useful = box.useful_charge(user, setting, slot + 1, box.pace_energy(user, setting, slot + 1, queue))
-        worth = box.worth(min(action[2 * count + k], 1.0), user, setting.slots - 1 - slot, useful)
-        bids[0, k] = worth * user.efficiency * useful / (useful + held)
-        bids[1, k] = (useful + held) / (setting.slot_duration * user.efficiency)
-        anyone |= worth > 0.0
-    return anyone
+        user, queue, battery = now.users[k], now.stock[QUEUE, k], now.stock[BATTERY, k]
+        harvest = setting.slot_duration * user.efficiency * power[k]
+        harvest /= 1.0 + harvest / user.saturation
+        spent = work_energy(now, k, bits[k], bits[count + k])
+        if setting.drop_cost > 0.0 and spent > (battery + harvest) * (1.0 + 1e-12):
+            _cut_work(now, k, battery + harvest)
+            spent = battery + harvest
+        now.stock[BATTERY, k] = _cap(max(battery - spent + harvest, 0.0), user.capacity, episode, tables.SPILLED)
+        due = due_bits(now, k)
+        episode.dropped_bits += _expire(due, bits[k] + bits[count + k], queue, setting)
+        now.stock[QUEUE, k] = max(min(queue - bits[k] - bits[count + k], queue - due), 0.0)
+        episode.backlog += bits[count + k]
 
-
-@kernel
-def charge(
-    users: np.ndarray, setting: Record, episode: Record, covariance: np.ndarray, power: np.ndarray, battery: np.ndarray
-) -> None:
-    """Harvest (5), where ``power`` is each user's hᴴQh, and pay the reward."""
-    for k in range(len(users)):
-        battery[k] = max(battery[k] + setting.slot_duration * users[k].efficiency * power[k], 0.0)
-    episode.beam_energy = 0.0
+    episode.server_energy, episode.beam_energy = setting.server_cost * server**3, 0.0
     for m in range(len(covariance)):
         episode.beam_energy += setting.slot_duration * covariance[m, m].real
-    before, energy = episode.spent, episode.beam_energy + episode.server_energy
+    before, energy = episode.paid, episode.beam_energy + episode.server_energy
+    cost = energy + setting.drop_cost * episode.dropped_bits
     episode.spent += energy
+    episode.paid += cost
     if setting.log_reward:
         floor = LOG_REWARD_FLOOR * setting.episode_energy
-        episode.reward = math.log(max(before, floor) / max(episode.spent, floor))
+        episode.reward = math.log(max(before, floor) / max(episode.paid, floor))
     else:
-        episode.reward = -energy * setting.slots / setting.episode_energy
+        episode.reward = -cost * setting.slots / setting.episode_energy

@@ -1,0 +1,133 @@
+"""An agent's score on a set of episodes."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wpmec_gym import InputError
+from wpmec_gym.files import PathLike, write_text
+from wpmec_oracles.floor.estimate import Floor
+from wpmec_oracles.sampling import gaps
+
+FORMAT_VERSION = 1
+_PER_EPISODE = ("energies", "beam_energies", "server_energies", "optimal_energies", "costs", "optimal_costs")
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """An agent's score. Energies and costs are in joules, means are per episode, and gaps are fractions.
+
+    Gaps compare costs: energy, plus ``drop_cost`` for each dropped bit. Where nothing can be dropped, cost is energy.
+    """
+
+    beam_energies: np.ndarray  # (episodes,)
+    server_energies: np.ndarray  # (episodes,)
+    optimal_energies: np.ndarray  # (episodes,)
+    decision_time: float  # seconds a slot in the median episode, which leaves out compiling and loading
+    floor: Floor | None = None  # for a built-in scenario
+    drops: np.ndarray | float = 0.0  # bits: (episodes,)
+    optimal_drops: np.ndarray | float = 0.0  # bits: (episodes,)
+    drop_cost: float = 0.0  # J/bit
+    arrived_bits: float = 0.0  # in all the episodes together
+
+    @property
+    def episodes(self) -> int:
+        return len(self.optimal_energies)
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.beam_energies + self.server_energies
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.energies + self.drop_cost * self.drops
+
+    @property
+    def optimal_costs(self) -> np.ndarray:
+        return self.optimal_energies + self.drop_cost * self.optimal_drops
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """Each episode's own gap."""
+        return gaps.excess(self.costs, self.optimal_costs)
+
+    @property
+    def gap(self) -> float:
+        """Total cost over total optimal cost, minus one."""
+        return gaps.gap(self.costs, self.optimal_costs)
+
+    @cached_property
+    def gap_ci(self) -> tuple[float, float]:
+        """The 95% percentile bootstrap interval, over episodes."""
+        return gaps.gap_interval(self.costs, self.optimal_costs)
+
+    @property
+    def median_gap(self) -> float:
+        return float(np.median(self.gaps))
+
+    @property
+    def worst_gap(self) -> float:
+        """The mean gap of the worst 5% of the episodes."""
+        return float(np.sort(self.gaps)[-math.ceil(self.episodes / 20) :].mean())
+
+    @property
+    def energy(self) -> float:
+        return float(self.energies.mean())
+
+    @property
+    def beam_energy(self) -> float:
+        return float(self.beam_energies.mean())
+
+    @property
+    def server_energy(self) -> float:
+        return float(self.server_energies.mean())
+
+    @property
+    def optimal_energy(self) -> float:
+        return float(self.optimal_energies.mean())
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.mean())
+
+    @property
+    def optimal_cost(self) -> float:
+        return float(self.optimal_costs.mean())
+
+    @property
+    def dropped_bits(self) -> float:
+        return float(np.mean(self.drops))
+
+    @property
+    def dropped_share(self) -> float:
+        """Of all the bits that arrived."""
+        return float(np.sum(self.drops)) / (self.arrived_bits or 1.0)
+
+    @property
+    def optimal_dropped_share(self) -> float:
+        return float(np.sum(self.optimal_drops)) / (self.arrived_bits or 1.0)
+
+    def difference(self, other: "Report") -> tuple[float, tuple[float, float]]:
+        """This gap minus another agent's on the same episodes, with a paired 95% interval."""
+        optimum = self.optimal_costs
+        if other.episodes != self.episodes or not np.allclose(optimum, other.optimal_costs, rtol=1e-5, atol=0):
+            raise InputError("the two reports are not on the same episodes: use one scenario, seed and count")
+        paired = gaps.resampled_gaps(self.costs, optimum) - gaps.resampled_gaps(other.costs, optimum)
+        return self.gap - other.gap, gaps.interval(paired)
+
+    def summary(self) -> dict[str, Any]:
+        """The headline numbers, fit for JSON: an infinite gap, over a zero optimum, is None."""
+        names = ["episodes", "gap", "gap_ci", "median_gap", "worst_gap", "energy", "beam_energy", "server_energy"]
+        names += ["optimal_energy", "cost", "optimal_cost", "dropped_bits", "dropped_share", "optimal_dropped_share"]
+        values = {name: getattr(self, name) for name in [*names, "decision_time"]}
+        values |= {name: self.floor and getattr(self.floor, name) for name in ("floor", "floor_ci")}
+        return json.loads(json.dumps(values), parse_constant=lambda _: None)
+
+    def save(self, path: PathLike, **context: Any) -> None:
+        """Write the summary and the per-episode energies and costs as JSON."""
+        arrays = {name: getattr(self, name).tolist() for name in _PER_EPISODE}
+        write_text(path, json.dumps({"format_version": FORMAT_VERSION, **context, **self.summary(), **arrays}) + "\n")

@@ -1,0 +1,78 @@
+"""The access point's beams for a batch: the cheapest for what users need, with what their bids buy, under its cap."""
+
+import numpy as np
+
+from wpmec_gym.environments.kernels.tables import BEAM_CUT, POWER, REACH, WORTH, Play
+from wpmec_gym.numerics import beam, cone, priced_beam
+from wpmec_gym.numerics.jit import inlined, kernel
+from wpmec_gym.numerics.lanes import WIDTH
+
+_BID_TOLERANCE = 1e-4  # Of the most that a slot's bids could spend.
+_CAPPED_TOLERANCE = 1e-9  # A schedule that sits at the cap would otherwise lose work when it is replayed.
+
+
+@inlined
+def _trace(covariance: np.ndarray) -> float:
+    total = 0.0
+    for m in range(len(covariance)):
+        total += covariance[m, m].real
+    return total
+
+
+@kernel
+def _blend(covariance: np.ndarray, share: float, other: np.ndarray, other_share: float) -> None:
+    for i in range(len(covariance)):
+        for j in range(len(covariance)):
+            kept = covariance[i, j] * share if share > 0.0 else 0j
+            covariance[i, j] = kept + other[i, j] * other_share
+
+
+@kernel
+def _receive(covariance: np.ndarray, downlink: np.ndarray, power: np.ndarray) -> None:
+    for k in range(len(power)):
+        power[k] = max(cone.received_power(covariance, downlink[k]), 0.0)
+
+
+@kernel
+def sell(play: Play, rows: np.ndarray, demand: np.ndarray, auction: priced_beam.Auction, unsettled: np.ndarray) -> None:
+    """Beams for up to eight rows with bids. POWER becomes what users get, but for rows over the cap: ``unsettled``."""
+    for lane in range(WIDTH):
+        i = rows[min(lane, len(rows) - 1)]
+        downlink = play.downlink[i, play.episodes[i].slot]
+        priced_beam.load(auction, lane, downlink, demand[i, POWER], demand[i, WORTH], demand[i, REACH])
+    priced_beam.solve(auction, _BID_TOLERANCE)
+    for lane, i in enumerate(rows):
+        downlink, covariance = play.downlink[i, play.episodes[i].slot], play.covariance[i, play.episodes[i].slot]
+        cone.read_covariance(auction.cones, lane, auction.unit[lane], covariance)
+        scale = 1.0  # Rounding may have left a need unmet.
+        for k in range(len(downlink)):
+            scale = max(scale, demand[i, POWER, k] / cone.received_power(covariance, downlink[k]))
+        _blend(covariance, scale, covariance, 0.0)
+        unsettled[i] = not _trace(covariance) <= play.settings[0].max_beam_power
+        if not unsettled[i]:
+            _receive(covariance, downlink, demand[i, POWER])
+
+
+@kernel
+def supply(
+    play: Play, rows: np.ndarray, demand: np.ndarray, beams: beam.Beams, bidding: np.ndarray, cheapest: np.ndarray
+) -> None:
+    """The cheapest beams for up to eight rows, scaled down to the cap. POWER becomes what users get.
+
+    Needs come before bids: the beam that ``sell`` left in a ``bidding`` row gets only the room under the cap.
+    """
+    setting = play.settings[0]
+    cap = setting.max_beam_power
+    for lane, i in enumerate(rows):
+        beam.load(beams, lane, play.downlink[i, play.episodes[i].slot], demand[i, POWER])
+    beam.solve(beams, len(rows), _CAPPED_TOLERANCE if cap < np.inf and not setting.flat_action else beam.TOLERANCE)
+    for lane, i in enumerate(rows):
+        downlink, covariance = play.downlink[i, play.episodes[i].slot], play.covariance[i, play.episodes[i].slot]
+        beam.unload(beams, lane, downlink, demand[i, POWER], cheapest)
+        needed, sold = _trace(cheapest), _trace(covariance) if bidding[i] else 0.0
+        share = (cap - needed) / (sold - needed) if needed < cap < sold else 0.0
+        _blend(covariance, share, cheapest, cap / needed if needed > cap else 1.0 - share)
+        if max(needed, sold) > cap:
+            _receive(covariance, downlink, demand[i, POWER])
+        if max(needed, sold) > cap * (1.0 + 1e-6):
+            play.episodes[i].corrected |= BEAM_CUT
