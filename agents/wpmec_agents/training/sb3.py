@@ -84,8 +84,6 @@ def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> P
     slots = min(max(scenario.num_slots, 2), _LONGEST_ROLLOUT)
     count = max(settings.rollout_steps // (slots * settings.plays), 1) * settings.plays
     network = {"net_arch": [settings.width] * 2, "log_std_init": settings.log_std_init, "optimizer_kwargs": _FUSED_ADAM}
-    network["common_noise"] = settings.common_noise
-    network["noise_memory"] = settings.noise_memory
     envs = RepeatedVecEnv(scenario, count, settings.plays, version=1, reward=settings.reward)
     return PPO(
         SharedPpoPolicy,

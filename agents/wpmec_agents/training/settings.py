@@ -23,11 +23,9 @@ class SharedPpoSettings(Settings):
     learning_rate: float = Field(4e-3, gt=0)
     gae_lambda: float = Field(0.95, ge=0, le=1)
     clip_range: float = Field(0.2, gt=0)
-    log_std_init: float = -1.3
-    common_noise: float = Field(0.0, ge=0, le=1)
-    noise_memory: float = 0.8
+    log_std_init: float = -1.5
     width: Width = 32
-    reward: Literal["energy", "log"] = "log"
+    reward: Literal["energy", "log"] = "energy"
 
 
 class _SharedOffPolicySettings(Settings):

@@ -91,38 +91,10 @@ def _per_user(action_space: spaces.Space, keywords: dict[str, Any]) -> dict[str,
 
 
 class SharedPpoPolicy(ActorCriticPolicy):
-    """For ``PPO`` and ``A2C``, in place of ``"MlpPolicy"``. Each block of the action has one standard deviation.
+    """For ``PPO`` and ``A2C``, in place of ``"MlpPolicy"``. Each block of the action has one standard deviation."""
 
-    ``common_noise`` is the share of the exploration's variance that all users have in common, and that lasts for
-    a few slots. Independent noise mostly cancels over many users and slots, and so teaches shared weights little.
-    """
-
-    def __init__(
-        self,
-        observation_space: spaces.Space,
-        action_space: spaces.Space,
-        *rest: Any,
-        common_noise: float = 0.0,
-        noise_memory: float = 0.8,
-        **keywords: Any,
-    ) -> None:
-        if not 0 <= common_noise <= 1:
-            raise InputError(f"common_noise must be between 0 and 1, got {common_noise}")
+    def __init__(self, observation_space: spaces.Space, action_space: Any, *rest: Any, **keywords: Any) -> None:
         super().__init__(observation_space, action_space, *rest, **_per_user(action_space, keywords))
-        self._common_share, self._common = common_noise, torch.zeros(0)
-        self._memory = noise_memory
-
-    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        if deterministic or not self._common_share:
-            return super().forward(obs, deterministic)
-        actor, critic = self.mlp_extractor(self.extract_features(obs))
-        normal, fresh = self._get_action_dist_from_latent(actor), torch.randn(len(obs), 1, OUTPUTS, device=self.device)
-        kept = self._common if self._common.shape == fresh.shape else torch.randn_like(fresh)
-        self._common = self._memory * kept + (1 - self._memory**2) ** 0.5 * fresh
-        common = joint_action(torch, self._common.expand(-1, actor.shape[1], -1))
-        noise = self._common_share**0.5 * common + (1 - self._common_share) ** 0.5 * torch.randn_like(common)
-        actions = normal.distribution.mean + normal.distribution.stddev * noise
-        return actions, self.value_net(critic), normal.log_prob(actions)
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
