@@ -31,7 +31,9 @@ def _whole(value: Any, info: Any) -> Any:
 def _limit(value: Any, info: Any) -> Any:
     if isinstance(value, bool):
         raise InputError(f"{info.field_name} must be a number, got {value}")
-    listed = isinstance(value, list | tuple) or np.ndim(value) > 0
+    if isinstance(value, list | tuple):  # JSON has null for the users that have no limit.
+        value = [np.inf if one is None else one for one in value]
+    listed = isinstance(value, list) or np.ndim(value) > 0
     limit = check_limit(info.field_name, value, info.data.get("num_users", 1))
     if not isinstance(limit, np.ndarray):
         return limit
@@ -125,10 +127,8 @@ class Scenario(Settings):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> Any:
-        """Limits are stored only where they are set, and as they are, since pydantic would make infinity null."""
-        limits = {name: getattr(self, name) for name in LIMITS if getattr(self, name) is not None}
-        limits = {name: list(value) if isinstance(value, tuple) else value for name, value in limits.items()}
-        return {name: value for name, value in dump(self).items() if name not in LIMITS} | limits
+        """Limits are stored only where they are set, so an older release opens all that it can play."""
+        return {name: value for name, value in dump(self).items() if name not in LIMITS or value is not None}
 
     def replace(self, **fields: Any) -> "Scenario":
         """A copy with some fields changed. A ``distance`` on its own also ends any even spacing."""

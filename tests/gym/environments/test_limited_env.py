@@ -114,7 +114,7 @@ def test_info_names_what_was_cut():
     info = env.step(idle() | {"local_bits": env.state.queue / 2, "offload_bits": env.state.queue / 2})[4]
     assert {"cpu_capped", "radio_capped", "beam_capped", "work_cut"} <= set(info["corrected"])
     assert info["beam_energy"] == near(0.005, 1e-12)
-    env = WpmecEnv("sensor", action_mode="physical")
+    env = WpmecEnv("sensor", action_mode="physical", max_beam_power=None)
     env.reset(seed=0)
     assert "battery_full" in env.step(idle() | {"beam_power": np.full(6, 2e-4)})[4]["corrected"]
     assert env.state.battery.max() == 10e-6
