@@ -78,23 +78,32 @@ def _allocated(function: Callable[[], Any]) -> int:
         tracemalloc.stop()
 
 
-def _against_cvxpy() -> Iterator[Measurement]:
-    """The peer is one scaled cvxpy call, built and solved, without our certificate or retries."""
+def _beside_cvxpy(scenario: str, draws: int) -> np.ndarray:
+    """Median seconds of our solve, of one scaled cvxpy call, and of Clarabel within that.
+
+    The cvxpy call is built and solved, without our certificate or retries.
+    """
     rows = []
-    for seed in range(31):
-        instance = draw_instance("paper", seed)
+    for seed in range(draws + 1):
+        instance = draw_instance(scenario, seed)
         problem, started = pose(chain(instance)), time.perf_counter()
         program = conic.solve_once(problem)[1]
         whole = time.perf_counter() - started
         rows.append(
             (np.median([_seconds(partial(solve, instance)) for _ in range(5)]), whole, program.solver_stats.solve_time)
         )
-    ours, *peers = np.median(rows[1:], axis=0)
-    for name, peer, least in zip(("cvxpy + Clarabel", "Clarabel alone"), peers, (100, 25), strict=True):
+    return np.median(rows[1:], axis=0)
+
+
+def _against_cvxpy() -> Iterator[Measurement]:
+    paper, sensor = _beside_cvxpy("paper", 30), _beside_cvxpy("sensor", 10)
+    for name, ours, peer, least in (
+        ("solve, faster than cvxpy + Clarabel", paper[0], paper[1], 100),
+        ("solve, faster than Clarabel alone", paper[0], paper[2], 25),
+        ("solve on sensor, faster than cvxpy + Clarabel", sensor[0], sensor[1], 100),
+    ):
         detail = f"{duration(ours)} against {duration(peer)}"
-        yield Measurement(
-            f"solve, faster than {name}", float(peer / ours), "×", detail, f"≥ {least}×", bool(peer >= least * ours)
-        )
+        yield Measurement(name, float(peer / ours), "×", detail, f"≥ {least}×", bool(peer >= least * ours))
 
 
 def _python(*arguments: str, **environment: str) -> str:
