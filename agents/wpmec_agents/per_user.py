@@ -4,11 +4,14 @@ One small network can then serve every user, whatever their number.
 """
 
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from wpmec_gym.environments import SHARED_FEATURES
+from wpmec_gym import System
+from wpmec_gym.environments import SHARED_FEATURES, USER_FEATURES
+from wpmec_gym.scenarios import deadline_slots
 
 Array = Any
 OUTPUTS = 4  # A user's pace, split and bid, and its vote on the server's pace.
@@ -20,6 +23,20 @@ def user_entries(length: int, users: int) -> int:
     return 0 if rest else max(entries, 0)
 
 
+def block_names(system: System) -> list[str]:
+    """What each block of users in the observation of this system holds."""
+    battery = ["charge"] * (system.battery_capacity is not None)
+    return [*map(str, range(USER_FEATURES[1])), *battery, *(f"due in {j}" for j in range(deadline_slots(system)))]
+
+
+def with_blocks(observations: np.ndarray, users: int, given: list[str], wanted: list[str]) -> np.ndarray:
+    """Observations with other blocks. A missing one is zero, which is what a limit far out of reach shows."""
+    if given == wanted:
+        return observations
+    *blocks, rest = np.split(observations, users * np.arange(1, len(given) + 1), axis=1)
+    return np.hstack([*(blocks[given.index(name)] if name in given else 0 * blocks[0] for name in wanted), rest])
+
+
 def feature_count(entries: int) -> int:
     return 3 * entries + SHARED_FEATURES
 
@@ -28,7 +45,7 @@ def feature_count(entries: int) -> int:
 def _pairs(users: int) -> tuple[np.ndarray, np.ndarray]:
     """Where the real and the imaginary part of each pair's correlation stand, counted from 1. Zero is nowhere."""
     real, imaginary, at = np.zeros((users, users), int), np.zeros((users, users), int), 1
-    for first, second in zip(*np.triu_indices(users, 1), strict=True):
+    for first, second in combinations(range(users), 2):
         real[first, second], imaginary[first, second] = at, (at + 1) * (first > 0)
         at += 1 + (first > 0)
     return real + real.T, imaginary + imaginary.T

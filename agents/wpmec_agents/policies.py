@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.per_user import OUTPUTS, feature_count, joint_action, user_entries, user_features
+from wpmec_agents.per_user import (
+    OUTPUTS,
+    block_names,
+    feature_count,
+    joint_action,
+    user_entries,
+    user_features,
+    with_blocks,
+)
 from wpmec_gym import InputError, Scenario, Statistics
 from wpmec_gym.checks import check_choice, finite_array, scalar
 from wpmec_gym.files import ArrayFile, PathLike, naming, read_document, write_arrays, write_text
@@ -85,6 +93,13 @@ class SharedPolicy:
         self._entries = (features - feature_count(0)) // 3
         if len(self._layers[-1][1]) != OUTPUTS or feature_count(self._entries) != features:
             raise InputError(f"the weights' shapes are not those of a {algorithm} policy")
+        self._users, self._blocks = 0, list[list[str]]()
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        """Limits change the observation's layout. Once told the environment's, the policy reads it as its own."""
+        if self.scenario is not None:
+            self._users = statistics.system.num_users
+            self._blocks = [block_names(system) for system in (statistics.system, self.scenario.system())]
 
     def predict(
         self, observation: Any, state: None = None, episode_start: Any = None, deterministic: bool = True
@@ -93,16 +108,24 @@ class SharedPolicy:
         if isinstance(observation, Mapping):
             raise InputError(f'this {self.algorithm} policy needs observation_mode="default", not a dict')
         given = np.asarray(observation, np.float32)
-        length = given.shape[-1] if given.ndim else 0
-        users = next((n for n in range(1, length) if user_entries(length, n) == self._entries), None)
-        if users is None:
-            raise InputError(f"observations of shape {given.shape} are not those of this policy's -v1 environment")
-        values = user_features(np, given.reshape(-1, length), users)
+        values, users = self._own_layout(given.reshape(-1, given.shape[-1] if given.ndim else 1))
+        values = user_features(np, values, users)
         for weight, bias in self._layers[:-1]:
             values = np.maximum(values @ weight.T + bias, 0)
         values = joint_action(np, values @ self._layers[-1][0].T + self._layers[-1][1])
         action = values.clip(-1, 1) if self.algorithm == "ppo-v1" else np.tanh(values)
         return action.reshape(*given.shape[:-1], -1), None
+
+    def _own_layout(self, observations: np.ndarray) -> tuple[np.ndarray, int]:
+        """The observations with the blocks that the policy was trained on, and the number of users."""
+        length = observations.shape[1]
+        if self._blocks and user_entries(length, self._users) == len(self._blocks[0]):
+            observations = with_blocks(observations, self._users, *self._blocks)
+            length = observations.shape[1]
+        users = next((n for n in range(1, length) if user_entries(length, n) == self._entries), None)
+        if users is None:
+            raise InputError(f"observations of length {length} are not those of this policy's -v1 environment")
+        return observations, users
 
 
 def scenario_fields(scenario: Scenario) -> dict[str, Any]:

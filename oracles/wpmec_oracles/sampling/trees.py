@@ -71,5 +71,5 @@ def sample_tree(
     if state is None:
         return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals)
     downlink[0], uplink_gain[0], arrivals[0] = state.downlink, state.uplink_gain, 0.0
-    start = state.battery, state.queue, state.backlog, getattr(state, "due", None)
+    start = state.battery, state.queue, state.backlog, state.due
     return unchecked_tree(system, parent, probability, downlink, uplink_gain, arrivals, *start)

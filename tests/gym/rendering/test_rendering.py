@@ -36,7 +36,17 @@ def test_the_history_agrees_with_the_environments_state():
     episode = history(env.instance, infos[-1]["schedule"], 10)
     assert episode.queue[5] == near(observations[5]["queue"], 1e-9)
     assert episode.battery[4] == near(observations[5]["battery"], 1e-9)
-    assert episode.energy[-1] == near(observations[-1]["energy_spent"][0], 1e-12)
+    assert episode.cost[-1] == near(observations[-1]["energy_spent"][0], 1e-12)
+
+
+def test_the_history_shows_caps_and_drops():
+    env = WpmecEnv("overload", version=1, num_slots=8, max_beam_power=0.2, render_mode="rgb_array")
+    infos = rollout(env, lambda _: np.full(19, 0.4), seed=0)[2]
+    episode = history(env.instance, env.schedule, 8)
+    assert episode.dropped.sum(axis=1) == near([info["dropped_bits"] for info in infos], 1e-6)
+    assert episode.cost[-1] == near(sum(info["cost"] for info in infos), 1e-9)
+    assert (episode.local_bits <= episode.caps["local_bits"]).all()
+    assert env.render().shape[0] == 7 * 120  # A seventh row, for the drops.
 
 
 def test_ansi_is_a_table_and_human_is_a_window():
