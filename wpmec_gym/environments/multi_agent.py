@@ -9,7 +9,7 @@ from wpmec_gym.environments.ids import env_keywords
 if TYPE_CHECKING:
     from wpmec_gym.environments.parallel import WpmecParallelEnv
 
-_FIXED = {"version": 1, "action_mode": "default", "observation_mode": "default"}
+_FIXED: dict[str, Any] = {"version": 1, "action_mode": "default", "observation_mode": "default"}
 
 
 def parallel_env(scenario: Any = None, *, server: bool = True, **fields: Any) -> "WpmecParallelEnv":
