@@ -10,8 +10,9 @@ _HOMES = {
     "reproduce": "paper_figures",
     "run_entry": "leaderboard.running",
     "verify_entry": "leaderboard.verification",
+    "write_dataset": "datasets.writing",
 }
-__all__ = ["build_board", "render_episode", "reproduce", "run_entry", "verify_entry"]
+__all__ = ["build_board", "render_episode", "reproduce", "run_entry", "verify_entry", "write_dataset"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from wpmec_bench.commands import agents, data, leaderboard, oracles, studies
+from wpmec_bench.commands import agents, data, datasets, leaderboard, oracles, studies
 from wpmec_bench.terminal import explain, tolerate_any_encoding
 
 
@@ -35,6 +35,7 @@ for _command in (
     data.inspect,
     agents.evaluate,
     agents.train,
+    datasets.dataset,
     oracles.floor,
     agents.render,
     studies.reproduce,

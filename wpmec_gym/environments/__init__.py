@@ -11,4 +11,5 @@ from wpmec_gym.environments.spaces import (
     ACTION_KEYS as ACTION_KEYS,
     VERSIONS as VERSIONS,
     observation_space as observation_space,
+    write_action as write_action,
 )

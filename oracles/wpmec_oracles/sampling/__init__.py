@@ -3,6 +3,7 @@
 from wpmec_oracles.sampling.gaps import (
     excess as excess,
     gap as gap,
+    gap_interval as gap_interval,
     interval as interval,
     resampled_gaps as resampled_gaps,
     resampled_ratios as resampled_ratios,

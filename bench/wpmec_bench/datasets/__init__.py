@@ -1,0 +1,1 @@
+"""Minari datasets for offline RL. Only ``store`` needs the extra ``offline``."""
