@@ -49,8 +49,8 @@ def new_dataset(dataset_id: str, spec: EnvSpec) -> Iterator[MinariStorage]:
 
     Minari lists no hidden folder. One that a killed run left goes with the next run for that id.
     """
-    path = get_dataset_path(dataset_id)
-    scratch = get_dataset_path() / f".{dataset_id.replace('/', '.')}.unfinished"
+    root = get_dataset_path().absolute()  # Minari cannot write under a relative path.
+    path, scratch = root / dataset_id, root / f".{dataset_id.replace('/', '.')}.unfinished"
     draft, ours = scratch / "dataset", False
     try:
         with locked(scratch):
