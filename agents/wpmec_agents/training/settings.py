@@ -29,9 +29,9 @@ class SharedPpoSettings(Settings):
 
 
 class _SharedOffPolicySettings(Settings):
-    num_envs: int = Field(64, ge=1)
+    num_envs: int = Field(128, ge=1)
     gradient_steps: int = Field(1, ge=1)  # after each step of all environments
-    batch_size: Batch = 128
+    batch_size: Batch = 256
     buffer_size: Buffer = 200_000
     learning_rate: float = Field(2e-3, gt=0)
     return_steps: int = Field(5, ge=1)  # rewards in a target, before the critic's estimate takes over
@@ -103,7 +103,7 @@ SETTINGS: dict[str, type[Settings]] = {
     "ppo": PpoSettings,
     "sac": SacSettings,
 }
-DEFAULT_STEPS = dict.fromkeys(SETTINGS, 2_000_000) | dict.fromkeys(["sac", "sac-v1", "td3-v1"], 500_000)
+DEFAULT_STEPS = dict.fromkeys(SETTINGS, 2_000_000) | {"sac": 500_000, "sac-v1": 200_000, "td3-v1": 200_000}
 
 
 def make_settings(algorithm: str, overrides: dict[str, Any]) -> Settings:
