@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wpmec_agents.neural.policy import NeuralPolicy, rule_of
 from wpmec_agents.per_user import (
     OUTPUTS,
     block_names,
@@ -21,7 +22,7 @@ from wpmec_gym import InputError, Scenario, Statistics
 from wpmec_gym.checks import check_choice, finite_array, scalar
 from wpmec_gym.files import ArrayFile, PathLike, naming, read_document, write_arrays, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 2 has the neural policy's second rule, and scenarios with hardware limits.
 SHARED_ALGORITHMS = ("ppo-v1", "sac-v1", "td3-v1")
 Layers = list[tuple[np.ndarray, np.ndarray]]  # weight (outputs, inputs) and bias (outputs,)
 
@@ -136,14 +137,17 @@ def scenario_fields(scenario: Scenario) -> dict[str, Any]:
 
 
 def save_policy(
-    folder: Path, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario, **facts: Any
+    folder: Path, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None, **facts: Any
 ) -> None:
-    write_arrays(folder / "policy.npz", {**arrays, "format_version": FORMAT_VERSION})
+    """Write the oldest format that holds the policy. A general policy has no scenario."""
+    limited = scenario is not None and scenario.system().limits()
+    version = 2 if limited else rule_of(arrays).format_version if algorithm == "neural" else 1
+    write_arrays(folder / "policy.npz", {**arrays, "format_version": version})
     description = {
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "algorithm": algorithm,
         **facts,
-        "scenario": scenario_fields(scenario),
+        "scenario": scenario and scenario_fields(scenario),
     }
     write_text(folder / "policy.json", json.dumps(description, indent=1) + "\n")
 
@@ -154,8 +158,6 @@ def build_policy(algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Sce
         return SharedPolicy(algorithm, arrays, scenario)
     if algorithm != "neural":
         return MlpPolicy(algorithm, arrays, scenario)
-    from wpmec_agents.neural.policy import NeuralPolicy
-
     return NeuralPolicy(arrays, scenario)
 
 
@@ -168,11 +170,15 @@ def load_policy(folder: PathLike) -> Any:
     stored = file.load(*file.names)
     with naming(folder):
         arrays = {name: finite_array(name, values).astype(np.float32) for name, values in stored.items()}
-        return build_policy(description.get("algorithm", ""), arrays, _trained_scenario(description.get("scenario")))
+        return build_policy(
+            description.get("algorithm", ""), arrays, _trained_scenario(description.get("scenario", ""))
+        )
 
 
 def _trained_scenario(fields: Any) -> Scenario | None:
     """The scenario whose scales a policy expects, unless it rests on Python models or on traces that have moved."""
+    if fields is None:
+        return None
     if not isinstance(fields, dict):
         raise InputError("policy.json lacks its scenario")
     if fields.get("channel_model") or fields.get("arrival_model"):

@@ -2,61 +2,27 @@
 
 import importlib
 import inspect
-import json
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wpmec_agents.baselines import Myopic, RandomAgent, Zero
+from wpmec_agents.choosing import LEARNED, SHIPPED, controller_tunings, nearest_scenario
 from wpmec_agents.lyapunov import Lyapunov
-from wpmec_agents.policies import SHARED_ALGORITHMS, load_policy
+from wpmec_agents.policies import load_policy
 from wpmec_agents.predictive import Mpc, TreeMpc
-from wpmec_gym import SCENARIOS, InputError, Instance, Statistics, load_scenario
+from wpmec_gym import SCENARIOS, InputError
 from wpmec_gym.checks import check_choice, unknown
-from wpmec_gym.scenarios import ScenarioSource, built_in_name, first_slot_statistics
 
-SHIPPED = Path(__file__).parent / "shipped"
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}
 _BASELINES = {"zero": Zero, "random": RandomAgent, "myopic": Myopic}
-_LEARNED = {"ppo": SCENARIOS, "sac": ("paper", "drain", "shared-band"), "neural": SCENARIOS}
-_LEARNED |= dict.fromkeys(SHARED_ALGORITHMS, SCENARIOS)
-AGENTS = (*_BASELINES, *CONTROLLERS, *_LEARNED)
+AGENTS = (*_BASELINES, *CONTROLLERS, *LEARNED)
 
 
 def supported_scenarios(name: str) -> tuple[str, ...]:
     """The built-in scenarios that an agent plays."""
-    return _LEARNED.get(name, SCENARIOS)
-
-
-def _traits(statistics: Statistics) -> np.ndarray:
-    """What makes scenarios call for different behaviour, weighted by how much."""
-    system = statistics.system
-    exponent = np.log1p(system.offload_rate * statistics.arrivals.mean())
-    sizes = np.log([system.num_users, system.num_slots])
-    return np.array(
-        [10.0 * statistics.last_slot_arrivals, 2 * exponent, np.log(statistics.downlink_gain).std(), *sizes]
-    )
-
-
-def nearest_scenario(name: str, target: Any) -> str:
-    """The built-in scenario whose tuning or weights an agent uses on a scenario or an instance."""
-    choices = supported_scenarios(name)
-    if isinstance(target, Instance):
-        statistics = first_slot_statistics(target)
-    else:
-        scenario = load_scenario(target)
-        if exact := built_in_name(scenario):
-            if exact not in choices:
-                raise InputError(f"no {name} policy ships for {exact}, only for {', '.join(choices)}: train one")
-            return exact
-        statistics = ScenarioSource(scenario).statistics
-    known = {choice: ScenarioSource(load_scenario(choice)).statistics for choice in choices}
-    if name in ("ppo", "sac"):  # Their weights fit one number of users.
-        known = {key: value for key, value in known.items() if len(value.arrivals) == len(statistics.arrivals)} or known
-    return min(known, key=lambda choice: np.abs(_traits(known[choice]) - _traits(statistics)).sum())
+    return LEARNED.get(name, SCENARIOS)
 
 
 def _import_agent(spec: str, settings: dict[str, Any]) -> Any:
@@ -85,8 +51,9 @@ def _import_agent(spec: str, settings: dict[str, Any]) -> Any:
 def load_agent(spec: str | os.PathLike[str], scenario: Any = "paper", **settings: Any) -> Any:
     """An agent for ``evaluate``: a name in ``AGENTS``, a folder that ``train`` wrote, or ``module:name``.
 
-    A built-in agent comes with the tuning or weights of the built-in scenario nearest to ``scenario``, which
-    may also be an ``Instance``. ``settings`` override a controller's, or go to a class named by ``module:name``.
+    A built-in agent comes with its tuning or weights for ``scenario``, which may also be an ``Instance``. Where none
+    ship, ``borrowed_from`` names those that it takes. ``settings`` override a controller's, or go to a class named
+    by ``module:name``.
     """
     return find_agent(spec, scenario, settings)
 
@@ -96,7 +63,7 @@ def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, 
     name = os.fspath(spec)
     built_in = isinstance(spec, str) and name in AGENTS
     if built_in and name in CONTROLLERS:
-        tuned = json.loads((SHIPPED / "controllers.json").read_text())[name][nearest_scenario(name, scenario)]
+        tuned = controller_tunings()[name][nearest_scenario(name, scenario)]
         return CONTROLLERS[name](**tuned | settings)
     if not built_in and not Path(name).exists():
         if all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")) and ":" in name:

@@ -4,7 +4,7 @@ import pytest
 from support import EXPECTED, changed, near, python, reference
 from wpmec_agents import AGENTS, Mpc, Myopic, load_agent
 from wpmec_agents.forecasts import fit_process
-from wpmec_agents.registry import nearest_scenario, supported_scenarios
+from wpmec_agents.registry import supported_scenarios
 from wpmec_gym import InputError, WpmecEnv, check_schedule, draw_instance, load_scenario
 from wpmec_oracles import evaluate
 from wpmec_oracles.playing.episodes import make_env, play
@@ -94,7 +94,6 @@ def test_shipped_policies_run_without_torch():
 def test_neural_serves_other_numbers_of_users_and_treats_them_alike():
     scenario = load_scenario("drain", num_users=9)
     agent = load_agent("neural", scenario)
-    assert nearest_scenario("neural", scenario) == "drain"
     assert evaluate(agent, scenario, 20).gap < evaluate(Myopic(), scenario, 20).gap
     instance, order = draw_instance(scenario, 0), np.random.default_rng(0).permutation(9)
     shuffled = changed(

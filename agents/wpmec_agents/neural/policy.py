@@ -1,72 +1,121 @@
 """The neural policy as a controller, in NumPy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from wpmec_agents.neural.network import Backend, decide, layer_shapes
-from wpmec_agents.neural.units import Units
+from wpmec_agents.neural import first_rule
+from wpmec_agents.neural.network import Backend, Stocks, Table, network_size
+from wpmec_agents.neural.rule import Rule
+from wpmec_agents.neural.tape import Call
 from wpmec_gym import InputError, Scenario, SlotState, Statistics
 from wpmec_gym.numerics import priced_beams
+
+AnyRule = Rule | first_rule.FirstRule
 
 
 def run_beams(channel: np.ndarray, bids: np.ndarray, tolerance: float, differentiate: bool) -> tuple[np.ndarray, ...]:
     """Surplus, price, −d surplus / d price, cost, and if asked for d price / d need (see ``priced_beams``)."""
     batch, users, _ = channel.shape
     out, cost, response = np.empty_like(bids), np.empty(batch), np.empty((batch, users, users * differentiate))
-    priced_beams(channel, bids, tolerance, out, cost, response)
+    priced_beams(np.ascontiguousarray(channel), bids, tolerance, out, cost, response)
     return *out, cost, response
 
 
-def _beam(channel: np.ndarray, need: Any, worth: Any, reach: Any, tolerance: float) -> tuple[Any, Any, Any]:
-    surplus, price, _, cost, _ = run_beams(channel, np.array([need, worth, reach]), tolerance, False)
-    return surplus, price, cost
+def _table(rows: Sequence[np.ndarray]) -> np.ndarray:
+    table = np.empty((len(rows), *rows[0].shape))
+    for index, row in enumerate(rows):
+        table[index] = row
+    return table
+
+
+def _beam(channel: np.ndarray, bids: Table, tolerance: float) -> Table:
+    surplus, price, _, cost, _ = run_beams(channel, bids, tolerance, False)
+    return _table([surplus, price, cost[:, None]])
+
+
+def _linear(values: np.ndarray, weight: np.ndarray, bias: np.ndarray) -> np.ndarray:
+    result = values.reshape(-1, values.shape[-1]) @ weight.T  # One product for the whole batch.
+    result += bias
+    return result.reshape(*values.shape[:-1], -1)
+
+
+def _silu(values: np.ndarray) -> np.ndarray:
+    half = 0.5 * values
+    result = np.tanh(half)
+    result += 1
+    result *= half
+    return result
 
 
 _NUMPY = Backend(
     np,
-    lambda values, weight, bias: values @ weight.T + bias,
-    lambda values: 0.5 * values * (1 + np.tanh(0.5 * values)),
-    lambda values: np.logaddexp(values, 0.0),
-    lambda values: values.astype(np.float32),
+    np.asarray,
+    _linear,
+    _silu,
+    lambda values: np.maximum(values, 0.0) + np.log1p(np.exp(-np.abs(values))),
+    lambda values: values.astype(np.float32, copy=False),
     lambda values: values.astype(np.float64),
+    _table,
+    lambda table: table.astype(np.float32).transpose(1, 2, 0),
+    lambda block, constant, *tables: Call(block, constant, tables, (False,) * len(tables)).results(),
     _beam,
 )
+
+
+def rule_of(arrays: Mapping[str, np.ndarray]) -> type[AnyRule]:
+    """The rule that some weights are for. They must have all its layers."""
+    first = np.shape(arrays.get("pass0.read.weight", ()))[1:] == (first_rule.STATE_FEATURES,)
+    rule: type[AnyRule] = first_rule.FirstRule if first else Rule
+    for layer, shape in rule.layer_shapes(*network_size(arrays)).items():
+        for name, wanted in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1])):
+            if name not in arrays or arrays[name].shape != wanted:
+                raise InputError(f"the weights lack {name} of shape {wanted}")
+    return rule
 
 
 class NeuralPolicy:
     """Its weights are shared across users, so it plays any number of users, antennas and slots."""
 
     def __init__(self, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
-        passes = max(sum(name.endswith(".read.bias") for name in arrays), 1)
-        for layer, shape in layer_shapes(np.size(arrays.get("pass0.read.bias", ())), passes).items():
-            for name, wanted in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1])):
-                if name not in arrays or arrays[name].shape != wanted:
-                    raise InputError(f"the weights lack {name} of shape {wanted}")
-        self._weights, self.scenario = dict(arrays), scenario
-        self._units: Any = None
+        self._kind, self.weights, self.scenario = rule_of(arrays), dict(arrays), scenario
+        self._statistics: Any = None
 
-    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
-        if self._units is None or self._units.statistics is not statistics:
-            self._units = Units(statistics)
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the episode in progress."""
+        return self.__dict__ | {"_statistics": None, "_rule": None}
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator | None = None) -> None:
+        if self._statistics is not statistics:
+            self._statistics, self._rule = statistics, self._kind(_NUMPY, self.weights, [statistics])
+        self._expected: tuple[int, int] | None = (
+            None  # the slots left and the episodes that would continue the last call
+        )
 
     def act(self, state: SlotState) -> dict[str, Any]:
-        units, nothing = self._units, np.zeros_like(state.queue)
-        if state.slots_left == 1 or not (state.queue.any() or state.backlog or units.statistics.arrivals.any()):
-            return {
-                "local_bits": state.queue,
-                "offload_bits": nothing,
-                "beam_power": nothing,
-                "server_bits": state.backlog,
-            }
-        sight = units.see(state.downlink[None], state.uplink_gain[None], state.arrivals[None])
-        queue, battery = (state.queue / units.user_bits)[None], (state.battery / units.user_energy)[None]
-        backlog = np.array([[state.backlog / units.server_bits]])
-        decision = decide(_NUMPY, self._weights, units.constants, sight, state.slots_left, queue, battery, backlog)
-        return {
-            "local_bits": decision.local[0] * units.user_bits,
-            "offload_bits": decision.offload[0] * units.user_bits,
-            "beam_power": decision.harvest[0] * units.user_energy / units.statistics.system.slot_duration,
-            "server_bits": decision.server[0] * units.server_bits,
-        }
+        slot = state.downlink[None], state.uplink_gain[None], state.arrivals[None]
+        stocks = Stocks(state.queue[None], state.battery[None], np.array([[state.backlog]]))
+        return {key: values[0] for key, values in self._act(slot, state.slots_left, stocks).items()}
+
+    def act_on_batch(self, observations: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """``act`` for the physical observations of a vector environment, whose episodes are all in the same slot."""
+        left = observations["slots_left"]
+        if (left != left[0]).any() or not left.all():
+            raise InputError("the episodes of a batch must be unfinished and in the same slot: reset them together")
+        downlink = observations["downlink"][..., 0] + 1j * observations["downlink"][..., 1]
+        stocks = Stocks(observations["queue"], observations["battery"], observations["backlog"])
+        return self._act((downlink, observations["uplink_gain"], observations["arrivals"]), int(left[0, 0]), stocks)
+
+    def _act(self, slot: Sequence[np.ndarray], left: int, stocks: Stocks) -> dict[str, np.ndarray]:
+        nothing = np.zeros_like(stocks.queue)
+        if self._expected != (left, len(nothing)):
+            self._rule.begin(len(nothing))
+        self._expected = left - 1, len(nothing)
+        local, offload, server, harvest = stocks.queue, nothing, stocks.backlog, nothing
+        if left > 1 or self._rule.decides_last_slot:
+            local, offload, server, harvest, *_ = self._rule.decide(slot, left, _table(stocks))
+        if not self._statistics.arrivals.any():  # With no work in sight, there is nothing to charge for.
+            harvest = harvest * (stocks.queue.any(axis=1, keepdims=True) | (stocks.backlog > 0))
+        power = harvest / self._statistics.system.slot_duration
+        return {"local_bits": local, "offload_bits": offload, "beam_power": power, "server_bits": server[:, :1]}

@@ -1,16 +1,15 @@
-"""The policy's units, in which every scenario looks alike.
+"""Units made of a scenario's means, for Lyapunov control and for policies of format 1.
 
 A user's bits count in its mean arrivals, and the server's in their sum. A user's joules count in what the
 access point would spend to deliver them over a mean channel, with the mean user's typical need as one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from wpmec_agents.neural.network import Array, overlaps
 from wpmec_gym import Statistics
-
-Array = Any  # NumPy when playing, torch when training
 
 
 class Constants(NamedTuple):
@@ -64,11 +63,8 @@ class Units:
         self.task_price = np.minimum(offloading + serving, 3 * self.constants.local_cost)
 
     def see(self, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals: np.ndarray) -> Sight:
-        users, antennas = downlink.shape[-2:]
         channel = downlink / np.sqrt(self.statistics.downlink_gain)[:, None]
-        gram = channel @ channel.conj().swapaxes(-1, -2)
-        power, gain = gram.real**2 + gram.imag**2, np.einsum("...kk->...k", gram.real)
-        overlap = (power / (gain[..., None] * gain[..., None, :]) - np.eye(users)) * (antennas / max(users - 1, 1))
+        gain, overlap = overlaps(channel)
         bits = arrivals / self.user_bits
         logs = 2 * np.log(gain), 2 * np.log(uplink_gain / self.statistics.uplink_gain)
         fixed = np.stack([*logs, np.tanh(4 * bits), np.broadcast_to(np.log(self.constants.size) / 2, gain.shape)], -1)

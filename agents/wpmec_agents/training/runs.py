@@ -14,7 +14,7 @@ from wpmec_gym.model import LIMITS
 
 FORMAT_VERSION = 1
 CURVE_COLUMNS = ("steps", "seconds", "gap")
-_IDENTITY = ("algorithm", "steps", "seed", "settings", "scenario")
+_IDENTITY = ("algorithm", "steps", "seed", "settings", "scenario", "start")
 
 
 class Run:
@@ -57,8 +57,8 @@ def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
     if names == {"settings.json"} and stored.get("finished") is False:
         return  # The run never reached a checkpoint, so a corrected command loses nothing.
     for key in _IDENTITY:
-        before, now = stored.get(key), description[key]
-        if isinstance(before, dict):  # A field that a later release added has no stored value to differ from.
+        before, now = stored.get(key), description.get(key)
+        if isinstance(before, dict) and now:  # A field that a later release added has no stored value to differ from.
             before = dict.fromkeys(LIMITS if key == "scenario" else ()) | before  # Those are stored only if set.
             key, before, now = next(((k, v, now.get(k)) for k, v in before.items() if v != now.get(k)), (key, 0, 0))
         if before != now:

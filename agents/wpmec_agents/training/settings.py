@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from wpmec_agents.training.neural_settings import NeuralSettings
 from wpmec_gym.checks import Settings, check_choice
 from wpmec_gym.environments import TAME
 
@@ -83,16 +84,6 @@ class SacSettings(Settings):
     action_limit: float = Field(TAME, gt=0, le=1)
     width: Width = 128
     reward: Literal["energy", "log"] = "log"
-
-
-class NeuralSettings(Settings):
-    """Gradient descent on the energy through a differentiable copy of the episode."""
-
-    batch_slots: int = Field(1280, ge=1, le=1_000_000)  # slots played for one update, in whole episodes
-    learning_rate: float = Field(1e-2, gt=0)
-    width: Width = Field(48, ge=4)
-    passes: int = Field(2, ge=1, le=4)  # trial beams before the decision, plus one
-    gradient_clip: float = Field(1.0, gt=0)
 
 
 SETTINGS: dict[str, type[Settings]] = {

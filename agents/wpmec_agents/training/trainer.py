@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from wpmec_agents.policies import build_policy, save_policy, scenario_fields
+from wpmec_agents.training.lessons import OneScenario
 from wpmec_agents.training.runs import open_run
 from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings
+from wpmec_agents.training.starts import checkpoint_start, find_start
 from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
 from wpmec_gym.checks import check_integer
 from wpmec_gym.files import PathLike, command_line
@@ -41,13 +43,15 @@ def require_training_extra() -> None:
         raise WpmecError('training needs the extra "train": run pip install ".[train]" in the wpmec-gym folder')
 
 
-def make_learner(algorithm: str, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> Any:
+def make_learner(
+    algorithm: str, scenario: Scenario, settings: Any, total: int, seed: int, steps: int, weights: Any = None
+) -> Any:
     # Seeds are mixed, as neighbouring ones would share all but one of their environments' streams.
     mixed = int(np.random.SeedSequence([seed, steps]).generate_state(1)[0] >> 1)
     if algorithm == "neural":
         from wpmec_agents.training.pathwise import PathwiseLearner
 
-        return PathwiseLearner(scenario, settings, total, mixed, steps)
+        return PathwiseLearner(OneScenario(scenario), settings, total, mixed, steps, weights)
     from wpmec_agents.training.sb3 import Sb3Learner
 
     return Sb3Learner(scenario, settings, total, mixed, steps)
@@ -82,6 +86,7 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     *,
+    start: PathLike | None = None,
     tensorboard: bool = False,
     progress: bool = False,
     **settings: Any,
@@ -91,10 +96,15 @@ def train(
     ``algorithm`` is "ppo-v1", "sac-v1", "td3-v1" or "neural", or for version 0's spaces "ppo" or "sac".
     ``settings`` override the algorithm's defaults. After an interruption the same call resumes from the last
     checkpoint. A folder with anything else in it is refused.
+
+    "neural" can fine-tune the policy ``start``: "general", "neural" for what that agent plays here, or a run's folder.
     """
     chosen, seed = make_settings(algorithm, settings), check_integer("seed", seed, 0)
     total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
-    scenario = load_scenario(scenario, split="train")
+    scenario, weights, origin = load_scenario(scenario, split="train"), None, {}
+    if start is not None:
+        weights, settings, origin["start"] = find_start(algorithm, start, scenario, settings)
+        chosen = make_settings(algorithm, settings)
     if algorithm == "neural" and scenario.num_slots == 1:
         raise InputError("num_slots is 1, which leaves a policy nothing to decide")
     check_size(scenario.num_slots, scenario.num_users, scenario.num_antennas)  # Validation needs the oracle.
@@ -102,13 +112,15 @@ def train(
     require_training_extra()
     from wpmec_agents.training.learner import checkpoint_arrays, restore
 
-    description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump()}
+    description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump(), **origin}
     description["command"] = command_line()
     description["versions"] = {name: version(name) for name in ("wpmec-gym", "stable-baselines3", "torch", "numpy")}
     whole = description | {"scenario": scenario_fields(scenario)}
     with open_run(Path(out), whole) as run, _one_thread():
         resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
-        learner = make_learner(algorithm, scenario, chosen, total, seed, resumed)
+        if run.state and algorithm == "neural":
+            weights = checkpoint_start(run.state, chosen)
+        learner = make_learner(algorithm, scenario, chosen, total, seed, resumed, weights)
         if run.state:
             restore(learner, run.state)
         with progress_bar(f"Training {algorithm}" if progress else None, total, resumed) as update:

@@ -53,6 +53,14 @@ def _load(
     return find_agent(agent, subject, shared.parse_overrides(overrides)), subject
 
 
+def borrowing(agent: str, subject: Any) -> tuple[dict[str, Any], str]:
+    """Whose tuning or weights the agent borrows: for JSON, and as a note."""
+    from wpmec_agents.choosing import borrowed_from, borrowing_note
+
+    borrowed = borrowed_from(agent, subject)
+    return {"borrowed_from": borrowed}, borrowing_note(agent, borrowed)
+
+
 def demo(
     steps: Annotated[int, typer.Option(help="Steps to train PPO for.")] = 300_000,
     episodes: Annotated[int, typer.Option(help="Episodes to score on.")] = 200,
@@ -88,7 +96,7 @@ def evaluate(
     episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
     seed: Seed = 0,
     split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every episode's energy as JSON.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every episode's cost as JSON.")] = None,
     overrides: Overrides = None,
     field: Fields = None,
     env_version: EnvVersion = None,
@@ -108,8 +116,10 @@ def evaluate(
         player, subject = _load(agent, scenario, instance, overrides, fields)
         choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None}
         report = score(player, scenario, progress=True, **choices, **fields)
+    borrowed, loan = borrowing(agent, subject)
     context: dict[str, Any] = {
         "agent": agent,
+        **borrowed,
         "scenario": scenario,
         "instance": instance and str(instance),
         "seed": seed,
@@ -134,11 +144,14 @@ def evaluate(
         rows.append(("  this gap minus zero's, paired", with_interval(*report.difference(zero))))
     if report.floor:
         rows.append(("Causal floor", with_interval(report.floor.floor, report.floor.floor_ci)))
+    drops = subject.drop_cost is not None
+    if drops:
+        rows += [("Cost an episode", joules(report.cost)), ("Bits dropped", percent(report.dropped_share))]
     rows += [
         ("Energy an episode", joules(report.energy)),
         ("  beam", joules(report.beam_energy)),
         ("  server", joules(report.server_energy)),
-        ("Offline optimum", joules(report.optimal_energy)),
+        ("Offline optimum's cost" if drops else "Offline optimum", joules(report.optimal_cost)),
         ("Time a decision", duration(report.decision_time)),
     ]
     traced = getattr(subject, "channel_trace", None) or getattr(subject, "arrival_trace", None)
@@ -148,7 +161,7 @@ def evaluate(
         context | report.summary() | {"zero_gap": zero.gap},
         f"{agent} on {scenario or instance}, {report.episodes} episode(s)",
         rows,
-        note=note,
+        note="\n".join(filter(None, (loan, note))),
     )
 
 
@@ -163,6 +176,10 @@ def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. An interrupted run resumes.")],
     steps: Annotated[int | None, typer.Option(help="Slots of experience.", show_default="by algorithm")] = None,
     seed: Seed = 0,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="POLICY", help="Fine-tune a neural policy: general, neural, or a run's folder."),
+    ] = None,
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to DIR/tensorboard.")] = False,
     overrides: Overrides = None,
     as_json: AsJson = False,
@@ -172,10 +189,10 @@ def train(
     from wpmec_agents.training.settings import make_settings
     from wpmec_bench.comparison import beside_zero
 
-    settings = make_settings(algorithm, shared.parse_overrides(overrides)).model_dump()
+    settings = make_settings(algorithm, shared.parse_overrides(overrides)).model_dump(exclude_unset=True)
     try:
         result = wpmec_agents.train(
-            algorithm, scenario, out, steps, seed, tensorboard=tensorboard, progress=True, **settings
+            algorithm, scenario, out, steps, seed, start=start, tensorboard=tensorboard, progress=True, **settings
         )
     except KeyboardInterrupt:
         print("Interrupted. Run the same command to resume from the last checkpoint.", file=sys.stderr)
@@ -219,8 +236,9 @@ def render(
 
     scenario, fields = scenario or (None if instance else "paper"), parse_fields(field)
     with shared.clean_stdout():
-        player, _ = _load(agent, scenario, instance, overrides, fields)
+        player, subject = _load(agent, scenario, instance, overrides, fields)
         choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
         energy, optimum = render_episode(player, scenario, out, seed, name=agent, progress=True, **choices)
     rows = [(agent, joules(energy)), ("oracle", joules(optimum))]
-    show(as_json, {"out": out, "energy": energy, "optimal_energy": optimum}, f"Wrote {out}", rows)
+    borrowed, loan = borrowing(agent, subject)
+    show(as_json, {"out": out, "energy": energy, "optimal_energy": optimum} | borrowed, f"Wrote {out}", rows, note=loan)

@@ -1,0 +1,129 @@
+"""The plan that the network corrects: an even pace, split at equal marginal cost. All features are ratios to it.
+
+It is made from the queue as it stands, so a task of a hundred times the mean looks like any other.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from wpmec_agents.neural.network import TINY, Array, Backend, Stocks, Table, product_log, total
+from wpmec_agents.neural.outlook import FIXED_FEATURES, Hardware, Sight
+
+STATE_FEATURES = FIXED_FEATURES + 26
+
+
+class Stage(NamedTuple):
+    """What chooses between formulas."""
+
+    left: int  # slots, this one included, counted up to three
+    deadline: bool
+    drops: bool
+
+
+class Plan(NamedTuple):
+    """In SI units."""
+
+    pace: Array  # bits a slot
+    local: Array  # those of them that the user computes
+    last_share: Array  # what the last slot can take, over the pace
+    relief: Array  # the share of its bits that a user computes to spare the server
+    due: Array  # bits that must leave in this slot
+    energy: Array  # of a slot at this pace
+    useful: Array  # the energy that is worth storing
+    worth: Array  # of its first joule
+    room: Array  # the bits that the server can still take
+
+
+def work_energy(ops: Backend, hardware: Hardware, offload_cost: Array, local: Array, offload: Array) -> Array:
+    """(3) plus (4)."""
+    return hardware.local_cost * local**3 + offload_cost * ops.xp.expm1(hardware.rate * offload)
+
+
+def balanced_local(ops: Backend, hardware: Hardware, radio: tuple[Array, Array], relief: Array, served: Array) -> Array:
+    """The local bits at which the next one costs what sending and serving it would. They may exceed ``served``."""
+    xp, rate, (offload_cost, max_offload) = ops.xp, hardware.rate, radio
+    x = product_log(ops, 0.5 * (xp.log(offload_cost * rate**3 / (12 * hardware.local_cost)) + rate * served))
+    return xp.maximum(xp.sqrt((2 * x / rate) ** 2 + (relief * served) ** 2), served - max_offload)
+
+
+def make_plan(ops: Backend, stage: Stage, *tables: Table) -> tuple[Plan, Table]:
+    """A block, from the hardware, the sight, the stocks and the fresh bits to the plan and the state's ratios."""
+    xp, hardware, sight, stocks = ops.xp, Hardware(*tables[0]), Sight(*tables[1]), Stocks(*tables[2])
+    slots, later = xp.maximum(sight.left - 1, 1.0), xp.maximum(sight.left - 2, 0.01)
+    even = pace = (stocks.queue + sight.mean_bits * later) / slots
+    due = [stocks.queue * float(stage.left == 1)] * 3
+    if stage.deadline and stage.left > 1:
+        expiring = [xp.maximum(stocks.queue - fresh, 0.0) for fresh in tables[3]]
+        for ahead, bits in enumerate(expiring):
+            pace = xp.maximum(pace, bits / (ahead + 1))
+        due = [expiring[min(ahead, len(expiring) - 1)] for ahead in range(3)]
+    if stage.left == 2:  # What the last slot could not compute is due too.
+        due[0] = xp.maximum(due[0], stocks.queue - hardware.max_local)
+
+    load = total(pace)
+    serving = xp.sqrt(hardware.server_cost) * load
+    relief = serving / (serving + xp.sqrt(hardware.local_cost * sight.price) * pace)
+    relief = xp.maximum(relief, 1 - hardware.max_server / load)
+    local = balanced_local(ops, hardware, (sight.usual_offload_cost, sight.usual_max_offload), relief, pace)
+    local = xp.minimum(xp.minimum(local, pace), hardware.max_local) + 1e-12 * pace
+    offload = xp.minimum(xp.maximum(pace - local, 0.0), sight.usual_max_offload)
+    last_share = local / pace / (1 + 4 * sight.busy * (sight.last_bits / local) ** 2)
+    pace = pace - even * last_share / (slots + last_share)
+
+    dearest = hardware.drop_cost / sight.price  # No bit is worth more energy than its drop costs.
+    energy = xp.minimum(work_energy(ops, hardware, sight.usual_offload_cost, local, offload), dearest * pace)
+    energy = xp.minimum(energy, 2 * hardware.saturation)
+    steady = energy * xp.minimum(later, 3.0) + xp.minimum(hardware.local_cost * local**3, energy)
+    forced = hardware.local_cost * xp.minimum(sight.last_bits, hardware.max_local) ** 3
+    forced = xp.minimum(forced, dearest * sight.last_bits)
+    useful = xp.minimum(xp.minimum(steady + forced, hardware.capacity + energy), 4 * hardware.saturation)
+    worth = sight.price * (steady + sight.busy * forced) / (steady + forced) * (1.0 if stage.left > 1 else 0.1)
+    room = hardware.max_server * float(stage.left > 1)
+    if not stage.deadline:
+        room = xp.minimum(room * slots, xp.maximum(room * sight.left - stocks.backlog, 0.0))
+    plan = Plan(pace, local, last_share, relief, due[0], energy, useful, worth, room)
+    return plan, _ratios(ops, hardware, sight, stocks, plan, offload, due)
+
+
+def _ratios(
+    ops: Backend, hardware: Hardware, sight: Sight, stocks: Stocks, plan: Plan, offload: Array, due: list[Array]
+) -> Table:
+    (queue, battery, backlog), users, pace, sent = stocks, hardware.users, plan.pace, total(offload)
+    beam, stored, held = plan.energy * sight.price, plan.useful * sight.price, battery / plan.useful
+    slot_beam, server, capacity = total(beam), hardware.server_cost * sent**3, hardware.capacity + 1e-3 * plan.energy
+    bit_cost = beam * (3 + hardware.rate * offload) / pace + 3 * server / (sent + TINY)
+    around_one = (
+        queue / pace,
+        pace / sight.mean_bits,
+        held,
+        battery / plan.energy,
+        plan.useful / plan.energy,
+        plan.worth / sight.price,
+        plan.local / pace,
+        plan.last_share,
+        hardware.rate * offload,
+        users * beam / slot_beam,
+        users * stored / total(stored),
+        users * pace / total(pace),
+        server / slot_beam,
+        backlog / (sent + 0.01 * pace * users),
+    )
+    from_zero = (
+        0.3 * held,
+        *(bits / pace for bits in due),
+        battery / capacity,
+        plan.energy / capacity,
+        plan.energy / hardware.saturation,
+        plan.local / hardware.max_local,
+        pace / (hardware.max_local + sight.max_offload),
+        sent / hardware.max_server,
+        slot_beam / hardware.max_beam,
+        4 * bit_cost / hardware.drop_cost,
+    )
+    return bounded(ops, around_one, from_zero)
+
+
+def bounded(ops: Backend, around_one: Sequence[Array], from_zero: Sequence[Array]) -> Table:
+    """Ratios whose logarithms make bounded features: zero near one for the first kind, and at zero for the second."""
+    ratios = [ratio + 0.03 for ratio in around_one] + [4 * ratio + 1 for ratio in from_zero]
+    return [ops.xp.minimum(ratio, 200.0) for ratio in ratios]

@@ -1,0 +1,64 @@
+"""The weights that a run of the neural policy begins with: new ones, a checkpoint's, or a trained policy's."""
+
+import hashlib
+import math
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpmec_agents.choosing import GENERAL, SHIPPED
+from wpmec_agents.neural.first_rule import STATE_FEATURES, FirstRule
+from wpmec_agents.neural.network import network_size
+from wpmec_agents.neural.policy import AnyRule, NeuralPolicy, rule_of
+from wpmec_agents.neural.rule import Rule
+from wpmec_agents.registry import find_agent
+from wpmec_agents.training.neural_settings import NeuralSettings
+from wpmec_gym import InputError, Scenario
+from wpmec_gym.files import PathLike
+
+_LEARNING_RATE = 3e-3  # That of a new network would first undo what this one knows.
+
+
+class Start(NamedTuple):
+    weights: dict[str, np.ndarray]
+    settings: dict[str, Any]  # the run's, with the network's size
+    description: dict[str, str]
+
+
+def new_weights(rule: type[AnyRule], settings: NeuralSettings, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Weights whose outputs are near zero, so that they play the plan as it is."""
+    weights = {}
+    for name, (outputs, inputs) in rule.layer_shapes(settings.width, settings.passes).items():
+        scale = (0.01 if name.endswith("write") else 0.6) / math.sqrt(inputs)
+        weights[f"{name}.weight"] = rng.normal(0, scale, (outputs, inputs)).astype(np.float32)
+        weights[f"{name}.bias"] = np.zeros(outputs, np.float32)
+    return weights
+
+
+def checkpoint_start(checkpoint: Mapping[str, np.ndarray], settings: NeuralSettings) -> Mapping[str, np.ndarray]:
+    """Weights of the shapes that a checkpoint will fill. A run that began in format 1 stays in it."""
+    first = np.shape(checkpoint.get("module/0", ()))[1:] == (STATE_FEATURES,)
+    return new_weights(FirstRule if first else Rule, settings, np.random.default_rng(0))
+
+
+def find_start(algorithm: str, start: PathLike, scenario: Scenario, settings: dict[str, Any]) -> Start:
+    """``start`` is "general", "neural" for what that agent plays on the scenario, or a policy's folder."""
+    if algorithm != "neural":
+        raise InputError(f"only neural can start from a trained policy, not {algorithm}")
+    if start not in (GENERAL, "neural") and not os.path.isdir(start):
+        raise InputError(f"the policy to start from must be general, neural or a run's folder, got {start}")
+    policy = find_agent(SHIPPED / f"neural-{GENERAL}" if start == GENERAL else start, scenario, {})
+    if not isinstance(policy, NeuralPolicy):
+        raise InputError(f"{start} is not a neural policy, so neural cannot start from it")
+    if rule_of(policy.weights) is FirstRule and (limits := scenario.system().limits()):
+        raise InputError(f"{start} has format 1, which knows no {', '.join(limits)}: start from general")
+    weights = {name: values for name, values in sorted(policy.weights.items()) if name != "format_version"}
+    size = dict(zip(("width", "passes"), network_size(weights), strict=True))
+    for key, value in size.items():
+        if settings.get(key, value) != value:
+            raise InputError(f"{key} is {settings[key]}, but {start} has {value}, and fine-tuning keeps the network")
+    digest = hashlib.sha256(b"".join(values.tobytes() for values in weights.values())).hexdigest()
+    description = {"policy": os.fspath(start), "sha256": digest}
+    return Start(weights, {"learning_rate": _LEARNING_RATE} | settings | size, description)

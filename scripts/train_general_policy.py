@@ -1,0 +1,56 @@
+"""Train the general neural policy on the family of scenarios, into a folder for ``shipped/neural-general``."""
+
+import argparse
+import json
+import shlex
+import sys
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import torch
+
+from wpmec_agents.policies import load_policy, save_policy
+from wpmec_agents.training.family import Family
+from wpmec_agents.training.neural_settings import NeuralSettings
+from wpmec_agents.training.pathwise import PathwiseLearner
+
+SAVES = 10
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--steps", type=int, default=5_000_000)
+    parser.add_argument("--seed", type=int, default=0, help="of the weights and episodes; the scenarios stay the same")
+    parser.add_argument("--learning-rate", type=float, default=7e-3)
+    parser.add_argument("--from", dest="start", type=Path, help="the folder of a policy to begin with")
+    arguments = parser.parse_args()
+    settings, weights = NeuralSettings(learning_rate=arguments.learning_rate), None
+    facts = {
+        "seed": arguments.seed,
+        "settings": settings.model_dump(),
+        "command": shlex.join(["python", *sys.argv]),
+        "versions": {name: version(name) for name in ("wpmec-gym", "torch", "numpy")},
+    }
+    if arguments.start:
+        weights, earlier = (
+            load_policy(arguments.start).weights,
+            json.loads((arguments.start / "policy.json").read_text()),
+        )
+        facts["start"] = {key: earlier[key] for key in ("command", "steps", "seconds")}
+    arguments.out.mkdir(parents=True)
+    torch.set_num_threads(1)
+    learner = PathwiseLearner(Family(seed=0), settings, arguments.steps, arguments.seed, 0, weights)
+    started = time.process_time()
+    for part in range(1, SAVES + 1):
+        learner.learn(arguments.steps * part // SAVES, lambda steps: None)
+        seconds = round(time.process_time() - started, 1)
+        save_policy(
+            arguments.out, "neural", learner.policy_arrays(), None, steps=learner.steps, seconds=seconds, **facts
+        )
+        print(f"{learner.steps:,} steps in {seconds} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()
