@@ -1,0 +1,77 @@
+"""Which episodes are scored, and how they are played: alone, or in batches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from wpmec_gym import Instance, Scenario, System
+from wpmec_gym.checks import check_integer
+from wpmec_gym.scenarios import ScenarioSource
+from wpmec_oracles.playing.episodes import play, play_batch
+from wpmec_oracles.playing.meter import Episode
+from wpmec_oracles.playing.setups import Setup
+from wpmec_oracles.sampling.drawing import draw_many
+from wpmec_oracles.sampling.streams import stream
+from wpmec_oracles.scoring.subjects import system_of
+
+MAX_EPISODES = 10_000_000
+_TIMED_EPISODES = 3  # Played alone also by an agent that takes batches, for the time of a single decision.
+_BATCH_EPISODES, _BATCH_NUMBERS = 512, 2**20
+
+
+def stream_name(split: str) -> str:
+    return "evaluation" if split == "test" else "validation"
+
+
+def _runs(indices: range, size: int) -> list[range]:
+    return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+
+def chunks(indices: range, slots: int) -> list[range]:
+    """Runs of episodes that are worth a task each."""
+    return _runs(indices, max(250 // slots, 1))
+
+
+def plan_runs(subject: Scenario | Instance, setup: Setup, episodes: int | None) -> list[range]:
+    """The episodes' indices, task by task. Batches spread the cost of calling an agent, and are small in memory."""
+    system, default = system_of(subject), 500 if isinstance(subject, Scenario) else 1
+    count = check_integer("episodes", default if episodes is None else episodes, 1, MAX_EPISODES)
+    if not setup.batched:
+        return chunks(range(count), system.num_slots)
+    numbers = system.num_slots * system.num_antennas * (3 * system.num_users + system.num_antennas)
+    return _runs(range(count), min(max(_BATCH_NUMBERS // numbers, 1), _BATCH_EPISODES))
+
+
+def _instances(
+    subject: Scenario | Instance, system: System, name: str, seed: int, indices: Sequence[int]
+) -> list[Instance]:
+    if isinstance(subject, Instance):
+        return [subject] * len(indices)
+    return draw_many(ScenarioSource(subject), [stream(name, seed, index) for index in indices], system)
+
+
+def play_run(
+    agent: Any,
+    subject: Scenario | Instance,
+    setup: Setup,
+    name: str,
+    seed: int,
+    indices: Sequence[int],
+    schedules: bool = False,
+) -> tuple[list[Instance], list[Episode]]:
+    """Play these episodes of the stream ``name``. Those of a batch keep their ``schedules`` only if asked."""
+    alone = sum(index < _TIMED_EPISODES or not setup.batched for index in indices)
+    instances, episodes = [], []
+    if alone:
+        env = setup.env()
+        instances += _instances(subject, env.statistics.system, name, seed, indices[:alone])
+        for index, instance in zip(indices, instances, strict=False):
+            episodes.append(play(agent, env, instance, stream("agent", seed, index), setup.stack))
+    if rest := indices[alone:]:
+        envs = setup.vector_env(len(rest))
+        instances += _instances(subject, envs.statistics.system, name, seed, rest)
+        batch = play_batch(agent, envs, instances[alone:], stream("agent", seed, rest[0]), setup.stack)
+        if schedules:
+            batch = [replace(episode, schedule=kept) for episode, kept in zip(batch, envs.schedules, strict=True)]
+        episodes += batch
+    return instances, episodes
