@@ -71,10 +71,16 @@ class Process:
 
     def unroll(self, parent: np.ndarray, normal: np.ndarray, uniform: np.ndarray) -> Slots:
         """The slots of a tree, each drawn given its parent, from noise with one row a node."""
+        downlink, uplink_gain, arrivals, *_ = self.unroll_with_state(parent, normal, uniform)
+        return downlink, uplink_gain, arrivals
+
+    def unroll_with_state(self, parent: np.ndarray, normal: np.ndarray, uniform: np.ndarray) -> tuple[np.ndarray, ...]:
+        """``unroll``'s slots, then for each node the two kinds of noise with which a root continues exactly from it."""
         out = empty_slots(1, len(parent), *self.direct.shape)
-        noise = normal[None].copy().view(complex), uniform[None].copy()
-        realise(parent, *noise, *self._tables, np.zeros(1, np.int64), *out)
-        return out[0][0], out[1][0], out[2][0]
+        normal, uniform = normal[None].copy(), uniform[None].copy()
+        realise(parent, normal.view(complex), uniform, *self._tables, np.zeros(1, np.int64), *out)
+        uniform[..., 0, :] = 1.0 - uniform[..., 0, :]  # It held one for a user who is on, which a root is at zero.
+        return out[0][0], out[1][0], out[2][0], normal[0], uniform[0]
 
     def explain(self, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals: np.ndarray) -> tuple[np.ndarray, ...]:
         """The root's noise that reproduces an observed slot, so that ``unroll`` continues from it.

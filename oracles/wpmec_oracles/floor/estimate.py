@@ -11,19 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym import InputError, Scenario, Statistics, load_scenario
-from wpmec_gym.checks import check_integer
+from wpmec_gym import InputError, Scenario, load_scenario
+from wpmec_gym.checks import check_choice, check_integer
 from wpmec_gym.scenarios import ScenarioSource, built_in_name
+from wpmec_oracles.floor.trees import plan_branching, tree_and_paths
 from wpmec_oracles.sampling import gaps
-from wpmec_oracles.sampling.streams import stream
-from wpmec_oracles.sampling.trees import sample_tree
 from wpmec_oracles.solvers import fast
-from wpmec_oracles.solvers.problem import pose
-from wpmec_oracles.solvers.tree import Tree, unchecked_tree
-from wpmec_oracles.workers.parallel import parallel_map
+from wpmec_oracles.workers.parallel import check_jobs, parallel_map
 
-DEFAULT_TREES = 120
+METHODS = "trees", "prices"
+DEFAULT_TREES, DEFAULT_CHILDREN = 120, 16
 _DEFAULT_BYTES = 55_000_000  # A tree's default working memory: about 3,700 nodes in the paper's setting.
+_MOST_CHILDREN = 1024
 
 
 @dataclass(frozen=True)
@@ -34,91 +33,73 @@ class Floor:
     floor_ci: tuple[float, float]  # 95% bootstrap interval, over trees
     trees: int
     branching: tuple[int, ...]  # children of a node, slot by slot
+    method: str = "trees"
 
 
-def _path(tree: Tree, leaf: int) -> Tree:
-    nodes = [leaf]
-    while nodes[-1]:
-        nodes.append(tree.parent[nodes[-1]])
-    nodes.reverse()
-    slots = tree.downlink[nodes], tree.uplink_gain[nodes], tree.arrivals[nodes]
-    return unchecked_tree(tree.system, np.arange(-1, len(nodes) - 1), np.ones(len(nodes)), *slots)
-
-
-def _tree_and_paths(statistics: Statistics, branching: Sequence[int], seed: int, index: int) -> tuple[float, float]:
-    """A lower bound on one tree's optimum, and the mean offline optimum of an even sample of its paths."""
-    rng = stream("floor", seed, index)
-    tree = sample_tree(statistics, branching, rng)
-    nodes, leaves = len(tree.parent), int(np.prod(branching))
-    count = min(leaves, max(nodes // (4 * (len(branching) + 1)), 16))
-    chosen = nodes - leaves + ((np.arange(count) + rng.random(count)) * leaves / count).astype(int)
-    offline = [fast.solve_fast(tree.system, pose(_path(tree, leaf)), 1e-5, margin=0.1).cost for leaf in chosen]
-    return fast.solve_fast(tree.system, pose(tree), 1e-4, margin=0.1).lower_bound, float(np.mean(offline))
-
-
-def plan_branching(scenario: Scenario, nodes: int) -> tuple[int, ...]:
-    """A tree of at most ``nodes`` that branches where foresight is worth the most.
-
-    The last slot with arrivals comes first, as its surprises cannot be spread. Then every earlier slot gets two
-    branches, from the end backwards, and what is left goes to the last few slots.
-    """
-    branching = [1] * (scenario.num_slots - 1)
-    last = max(len(branching) - 1 - (not scenario.last_slot_arrivals), 0)
-
-    def grow(level: int) -> bool:
-        if not 0 <= level < len(branching):
-            return False
-        branching[level] += 1 if branching[level] == 1 else 2  # Even numbers keep the mirrored pairs.
-        if 1 + np.cumprod(branching, dtype=float).sum() <= nodes:
-            return True
-        branching[level] -= 1 if branching[level] == 2 else 2
-        return False
-
-    for level in [last] * (6 if scenario.last_slot_arrivals else 2) + list(range(last - 1, -1, -1)):
-        grow(level)
-    rest = [last] if scenario.last_slot_arrivals else [last - 1, last, last + 1, last - 2, last]
-    while any([grow(level) for level in rest]):
-        pass
-    return tuple(branching)
+def _check_branching(scenario: Scenario, branching: Sequence[int]) -> tuple[int, ...]:
+    if len(branching) != scenario.num_slots - 1:
+        raise InputError(f"branching needs {scenario.num_slots - 1} numbers, one for each slot but the last")
+    return tuple(check_integer("branching", count, 1) for count in branching)
 
 
 def causal_floor(
     scenario: Any = "paper",
     seed: int = 0,
     *,
+    method: str = "trees",
     nodes: int | None = None,
+    children: int | None = None,
     trees: int = DEFAULT_TREES,
     branching: Sequence[int] | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: bool = False,
 ) -> Floor:
-    """Estimate a gap that no online policy can beat, from sampled scenario trees.
+    """Estimate a gap that no online policy can beat, from sampled scenario trees. More ``trees`` narrow its interval.
 
-    More ``nodes`` a tree raise the floor, and more ``trees`` narrow its interval. ``branching`` sets the
-    children of a node for each slot but the last, instead of ``nodes``.
+    ``method="trees"`` solves each tree whole, and more ``nodes`` a tree raise the floor. ``method="prices"`` bounds a
+    far wider tree along one path of it, in a time that is linear in the horizon. There more ``children`` a node raise
+    the floor, and so do more ``trees``, as the prices are then fitted on more episodes.
+
+    ``branching`` sets the children of a node for each slot but the last, instead of ``nodes`` or ``children``.
     """
     scenario = load_scenario(scenario)
     if scenario.channel_trace or scenario.arrival_trace or scenario.channel_model or scenario.arrival_model:
         raise InputError("the floor needs a distribution to branch from, which traces and custom models do not give")
-    statistics = ScenarioSource(scenario).statistics
+    check_choice("method", method, METHODS)
+    for name, value, owner in (("nodes", nodes, "trees"), ("children", children, "prices")):
+        if value is not None and method != owner:
+            raise InputError(f"{name} belongs to the method {owner}, but the method is {method}")
+    check_jobs(jobs)
+    trees, statistics = check_integer("trees", trees, 2, 10**7), ScenarioSource(scenario).statistics
     sizes = scenario.num_users, scenario.num_antennas, bool(statistics.system.limits())
-    if branching is None:
-        default = max(_DEFAULT_BYTES // fast.working_bytes(1, *sizes), 4 * scenario.num_slots)
-        nodes = check_integer("nodes", default if nodes is None else nodes, scenario.num_slots)
-        fast.check_size(nodes, *sizes)
-        branching = plan_branching(scenario, nodes)
-    branching = tuple(check_integer("branching", count, 1) for count in branching)
-    if len(branching) != scenario.num_slots - 1:
-        raise InputError(f"branching needs {scenario.num_slots - 1} numbers, one for each slot but the last")
-    fast.check_size(1 + sum(accumulate(branching, operator.mul)), *sizes)
-    task = partial(_tree_and_paths, statistics, branching, seed)
-    indices, label = range(check_integer("trees", trees, 2, 10**7)), "Solving trees" if progress else None
-    bound, offline = np.array(list(parallel_map(task, indices, jobs, cluster, label, threads=True))).T
-    return Floor(gaps.gap(bound, offline), gaps.gap_interval(bound, offline), trees, branching)
+    if method == "prices":
+        from wpmec_oracles.floor.pricing.bound import GROUP, plan_children, price_trees
+
+        if branching is None:
+            children = check_integer("children", DEFAULT_CHILDREN if children is None else children, 1, _MOST_CHILDREN)
+            branching = plan_children(statistics, children)
+        branching, groups = _check_branching(scenario, branching), max(-(-trees // GROUP), 2)
+        fast.check_size(max(scenario.num_slots, GROUP * max(branching, default=1)), *sizes)
+        bound, offline = price_trees(statistics, branching, groups, seed, jobs, cluster, progress)
+        trees = groups * GROUP
+    else:
+        if branching is None:
+            default = max(_DEFAULT_BYTES // fast.working_bytes(1, *sizes), 4 * scenario.num_slots)
+            nodes = check_integer("nodes", default if nodes is None else nodes, scenario.num_slots)
+            fast.check_size(nodes, *sizes)
+            branching = plan_branching(scenario, nodes)
+        branching = _check_branching(scenario, branching)
+        fast.check_size(1 + sum(accumulate(branching, operator.mul)), *sizes)
+        task, label = partial(tree_and_paths, statistics, branching, seed), "Solving trees" if progress else None
+        bound, offline = np.array(list(parallel_map(task, range(trees), jobs, cluster, label, threads=True))).T
+    return Floor(gaps.gap(bound, offline), gaps.gap_interval(bound, offline), trees, branching, method)
 
 
 def known_floor(scenario: Scenario) -> Floor | None:
     """The floor that ships for a built-in scenario, measured with a larger budget than the default."""
     stored = json.loads(resources.files(__package__).joinpath("floors.json").read_text()).get(built_in_name(scenario))
-    return stored and Floor(stored["floor"], tuple(stored["floor_ci"]), stored["trees"], tuple(stored["branching"]))
+    if not stored:
+        return None
+    interval, branching = tuple(stored["floor_ci"]), tuple(stored["branching"])
+    return Floor(stored["floor"], interval, stored["trees"], branching, stored["method"])

@@ -7,7 +7,8 @@ from scipy.optimize import minimize_scalar
 from support import near
 from wpmec_gym import SCENARIOS, InputError, WpmecEnv, load_scenario
 from wpmec_oracles import causal_floor
-from wpmec_oracles.floor.estimate import known_floor, plan_branching
+from wpmec_oracles.floor.estimate import known_floor
+from wpmec_oracles.floor.trees import plan_branching
 from wpmec_oracles.sampling.trees import sample_tree
 
 STEADY = {"min_arrival_bits": 5e5, "max_arrival_bits": 5e5, "rician_factor": 1e24}
@@ -49,6 +50,8 @@ def test_a_tiny_case_matches_enumeration():
     assert wide.floor == near(best_gap, 0.1)
     assert wide.floor_ci[0] <= best_gap <= wide.floor_ci[1]
     assert abs(narrow.floor) < 1e-4
+    priced = causal_floor(scenario, method="prices", trees=32, jobs=1)
+    assert 0.7 * best_gap < priced.floor_ci[0] <= best_gap <= priced.floor_ci[1]
 
 
 def test_every_path_of_a_tree_is_distributed_as_an_episode():
