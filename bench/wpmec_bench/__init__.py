@@ -6,13 +6,22 @@ from typing import Any
 # Loaded on first use, so that the command's --help stays quick.
 _HOMES = {
     "build_board": "leaderboard.board",
+    "draw_explanations": "explanations",
     "render_episode": "pictures",
     "reproduce": "paper_figures",
     "run_entry": "leaderboard.running",
     "verify_entry": "leaderboard.verification",
     "write_dataset": "datasets.writing",
 }
-__all__ = ["build_board", "render_episode", "reproduce", "run_entry", "verify_entry", "write_dataset"]
+__all__ = [
+    "build_board",
+    "draw_explanations",
+    "render_episode",
+    "reproduce",
+    "run_entry",
+    "verify_entry",
+    "write_dataset",
+]
 
 
 def __getattr__(name: str) -> Any:

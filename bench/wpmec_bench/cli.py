@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from wpmec_bench.commands import agents, data, datasets, leaderboard, oracles, studies
+from wpmec_bench.commands import agents, data, datasets, gaps, leaderboard, oracles, studies
 from wpmec_bench.terminal import explain, tolerate_any_encoding
 
 
@@ -34,9 +34,10 @@ for _command in (
     oracles.check,
     data.inspect,
     agents.evaluate,
+    gaps.explain,
     agents.train,
     datasets.dataset,
-    oracles.floor,
+    gaps.floor,
     agents.render,
     studies.reproduce,
     studies.speed,

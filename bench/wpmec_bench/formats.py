@@ -22,3 +22,14 @@ def duration(seconds: float) -> str:
         if seconds >= size:
             return f"{float(f'{seconds / size:.3g}'):g} {unit}"
     return f"{float(f'{seconds * 1e6:.3g}'):g} µs"
+
+
+CAUSE_LABELS = {
+    "beam": "Beam",
+    "local_bits": "Local bits",
+    "offloading": "Offloading",
+    "server": "Server",
+    "stored_energy": "Stored energy",
+    "work_put_off": "Work put off",
+    "drops": "Drops",
+}

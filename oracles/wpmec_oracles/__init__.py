@@ -5,6 +5,7 @@ from wpmec_oracles.playing.episodes import schedule_actions
 from wpmec_oracles.playing.setups import Controller
 from wpmec_oracles.playing.teams import Team
 from wpmec_oracles.scoring.evaluation import evaluate
+from wpmec_oracles.scoring.explanation import Explanation, explain
 from wpmec_oracles.scoring.regret import RegretReward
 from wpmec_oracles.scoring.report import Report
 from wpmec_oracles.scoring.wrapper import OptimalityGap
@@ -16,6 +17,7 @@ __all__ = [
     "SCHEMES",
     "SOLVERS",
     "Controller",
+    "Explanation",
     "Floor",
     "OptimalityGap",
     "Prices",
@@ -27,6 +29,7 @@ __all__ = [
     "Tree",
     "causal_floor",
     "evaluate",
+    "explain",
     "schedule_actions",
     "solve",
     "solve_many",

@@ -1,4 +1,4 @@
-"""``wpmec solve``, ``check`` and ``floor``."""
+"""``wpmec solve`` and ``check``."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Scenario, Seed, check_output, show
-from wpmec_bench.formats import joules, percent, with_interval
+from wpmec_bench.commands.shared import AsJson, check_output, show
+from wpmec_bench.formats import joules, percent
 
 if TYPE_CHECKING:
     from wpmec_gym import Instance, ScheduleCheck
@@ -80,26 +80,3 @@ def check(
     title = f"{schedule} is {'feasible' if result.feasible else 'infeasible'}"
     show(as_json, {**data, "violations": [*map(asdict, result.violations)]}, title, rows, note="\n".join(lines))
     raise typer.Exit(not result.feasible)
-
-
-def floor(
-    scenario: Scenario,
-    seed: Seed = 0,
-    nodes: Annotated[
-        int | None, typer.Option(help="Nodes a tree: more raise the floor.", show_default="by size")
-    ] = None,
-    trees: Annotated[int, typer.Option(help="Trees: more narrow the interval.")] = 120,
-    jobs: Jobs = None,
-    cluster: Cluster = None,
-    as_json: AsJson = False,
-) -> None:
-    """Estimate the gap that no online policy can beat."""
-    import wpmec_oracles
-
-    result = wpmec_oracles.causal_floor(
-        scenario, seed, nodes=nodes, trees=trees, jobs=jobs, cluster=cluster, progress=True
-    )
-    rows = [("Floor (95% interval)", with_interval(result.floor, result.floor_ci)), ("Trees", str(result.trees))]
-    rows.append(("Branching", " ".join(map(str, result.branching))))
-    note = "With fewer than 20 trees the interval is too narrow." if result.trees < 20 else ""
-    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note)

@@ -1,0 +1,123 @@
+"""``wpmec floor`` and ``explain``: how much of a gap is unavoidable, and where it comes from."""
+
+from dataclasses import asdict
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wpmec_bench.commands import agents, shared
+from wpmec_bench.commands.shared import AsJson, Cluster, InstanceFile, Jobs, Overrides, Seed, show
+from wpmec_bench.formats import CAUSE_LABELS, joules, percent, with_interval
+
+_FEW_TREES = {"trees": 20, "prices": 80}  # Below these, the bootstrap has too few draws.
+
+
+def floor(
+    scenario: shared.Scenario,
+    seed: Seed = 0,
+    method: Annotated[str, typer.Option(help="trees, or prices, which is meant for long horizons.")] = "trees",
+    nodes: Annotated[
+        int | None, typer.Option(help="For trees, nodes a tree: more raise the floor.", show_default="by size")
+    ] = None,
+    children: Annotated[
+        int | None, typer.Option(help="For prices, children a node: more raise the floor.", show_default="16")
+    ] = None,
+    trees: Annotated[int, typer.Option(help="Trees: more narrow the interval.")] = 120,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the gap that no online policy can beat."""
+    import wpmec_oracles
+
+    budget: dict[str, Any] = {"method": method, "nodes": nodes, "children": children, "trees": trees}
+    result = wpmec_oracles.causal_floor(scenario, seed, **budget, jobs=jobs, cluster=cluster, progress=True)
+    runs = [(count, len(list(run))) for count, run in groupby(result.branching)]
+    branching = (f"{count} ({slots} times)" if slots > 9 else " ".join([str(count)] * slots) for count, slots in runs)
+    rows = [("Floor (95% interval)", with_interval(result.floor, result.floor_ci)), ("Method", result.method)]
+    rows += [("Trees", str(result.trees)), ("Branching", " ".join(branching))]
+    few = _FEW_TREES[result.method]
+    note = f"With fewer than {few} trees the interval is too narrow." if result.trees < few else ""
+    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note)
+
+
+def _table(explanations: list[Any]) -> list[tuple[str, ...]]:
+    """A row for each cause. Two explanations get a column with their difference."""
+
+    def row(label: str, shares: list[float]) -> tuple[str, ...]:
+        return label, *map(percent, shares + [shares[0] - other for other in shares[1:]])
+
+    rows = [row(label, [one.causes[cause] for one in explanations]) for cause, label in CAUSE_LABELS.items()]
+    rows.append(row("Gap", [one.gap for one in explanations]))
+    return rows
+
+
+def explain(
+    agent: Annotated[
+        str | None, typer.Argument(help="An agent, named as for evaluate.", show_default="none, with --schedule")
+    ] = None,
+    scenario: agents.Scenario = None,
+    instance: InstanceFile = None,
+    schedule: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Explain this schedule of the instance: .npz, .mat or .csv.")
+    ] = None,
+    beside: Annotated[str | None, typer.Option(metavar="AGENT", help="Another agent, on the same episodes.")] = None,
+    episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
+    seed: Seed = 0,
+    split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")] = Path("explain.png"),
+    overrides: Overrides = None,
+    field: agents.Fields = None,
+    env_version: agents.EnvVersion = None,
+    wrappers: agents.Wrappers = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say where a gap comes from, by cause, slot and user. --set, --env-version and --wrapper are the first agent's."""
+    shared.check_output(out, (".png", ".pdf", ".svg"))
+    if (agent is None) == (schedule is None):
+        raise typer.BadParameter("give exactly one of them", param_hint="AGENT or --schedule")
+    if schedule and not instance:
+        raise typer.BadParameter("give the schedule's --instance too", param_hint="--schedule")
+    import wpmec_gym
+    import wpmec_oracles
+    from wpmec_agents.registry import find_agent
+    from wpmec_bench.explanations import draw_explanations
+    from wpmec_oracles.scoring import find_subject
+
+    fields, name, settings = agents.parse_fields(field), agent or str(schedule), shared.parse_overrides(overrides)
+    subject, _ = find_subject(scenario, instance, **fields)
+    split_gap = partial(wpmec_oracles.explain, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
+    with shared.clean_stdout():
+        player = wpmec_gym.load_schedule(schedule) if schedule else find_agent(name, subject, settings)
+        other = find_agent(beside, subject, {}) if beside else None
+        choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
+        explanations = {name: split_gap(player, scenario, progress=True, **choices)}
+        if beside:
+            explanations[f"{beside}, unchanged" if beside == name else beside] = split_gap(
+                other, subject, progress=True
+            )
+    first, *rest = explanations.values()
+    title = f"Where the gap comes from on {scenario or instance}, {first.episodes} episode(s)"
+    draw_explanations(explanations, out, title)
+
+    given: dict[str, Any] = {
+        "agent": agent,
+        "schedule": schedule,
+        "scenario": scenario,
+        "instance": instance,
+        "seed": seed,
+    }
+    (borrowed, loan), (others_borrowed, others_loan) = (
+        agents.borrowing(one, subject) if one else ({"borrowed_from": None}, "") for one in (agent, beside)
+    )
+    data = given | borrowed | {"split": split, "fields": fields, "out": out} | first.summary()
+    data["beside"] = {"agent": beside} | others_borrowed | rest[0].summary() if rest else None
+    wrote = f"Each is a share of the offline optimum, {joules(first.optimal_cost)} an episode. Wrote {out}."
+    notes = filter(None, (loan, others_loan, wrote))
+    header = "Cause", *explanations, *["Difference"] * len(rest)
+    show(as_json, data, title, _table([first, *rest]), header, "\n".join(notes))
