@@ -14,9 +14,14 @@ from wpmec_gym.checks import Settings
 def _within_limits(
     system: System, state: SlotState, local: np.ndarray, offload: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Serve at least the bits that are due, and move to the radio what the processor cannot take, and back."""
-    served = np.maximum(local + offload, 0.0 if state.due is None else state.due[0])
+    """Keep pace with the deadlines, move to the radio what the processor cannot take and back, and spare the server."""
+    served = local + offload
+    if state.due is not None:
+        due = state.due[: state.slots_left - 1].cumsum(axis=0)
+        served = np.maximum(served, (due / np.arange(1, len(due) + 1)[:, None]).max(axis=0))
     offload = np.minimum(served - np.minimum(local, system.max_local_bits), system.max_offload_bits(state.uplink_gain))
+    if state.due is not None and offload.sum() > system.max_server_bits:
+        offload = offload * (system.max_server_bits / offload.sum())
     return np.minimum(served - offload, system.max_local_bits), offload
 
 
