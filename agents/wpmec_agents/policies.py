@@ -90,6 +90,7 @@ class SharedPolicy:
 
     def __init__(self, algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
         self.algorithm, self.scenario = algorithm, scenario
+        self.weights = dict(arrays)
         self._layers, features = take_layers(arrays, "layer"), arrays["layer0.weight"].shape[1]
         self._entries = (features - feature_count(0)) // 3
         if len(self._layers[-1][1]) != OUTPUTS or feature_count(self._entries) != features:

@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from wpmec_agents.training.learner import linear_arrays
 from wpmec_agents.training.repeats import RepeatedVecEnv, SubtractLuck
 from wpmec_agents.training.settings import PpoSettings, SacSettings, SharedPpoSettings, SharedSacSettings
-from wpmec_agents.training.shared import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, actor_arrays
+from wpmec_agents.training.shared import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, actor_arrays, load_actor
 from wpmec_agents.training.vec_env import SB3VecEnv
 from wpmec_gym import Scenario, WpmecError
 
@@ -36,10 +36,14 @@ class _Ticker(BaseCallback):
 class Sb3Learner:
     """A resumed SAC or TD3 run refills its replay buffer, which is not part of a checkpoint."""
 
-    def __init__(self, scenario: Scenario, settings: Any, total: int, seed: int, steps: int) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: Any, total: int, seed: int, steps: int, weights: Any = None
+    ) -> None:
         builders: Any = {PpoSettings: _flat_model, SacSettings: _flat_model, SharedPpoSettings: _shared_ppo}
         self.model: Any = builders.get(type(settings), _shared_off_policy)(scenario, settings, seed)
         self._callbacks = [SubtractLuck()] if getattr(settings, "plays", 1) > 1 else []
+        if weights is not None:
+            load_actor(self.model.policy, weights)
         self.model.num_timesteps = steps
         self.model.lr_schedule = lambda _: settings.learning_rate * max(1 - self.steps / total, 0.02)
         self.model.set_logger(Logger(None, []))

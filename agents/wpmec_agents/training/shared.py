@@ -139,8 +139,7 @@ class SharedTd3Policy(_SharedCritics, TD3Policy):
         return actor.to(self.device)
 
 
-def actor_arrays(policy: Any) -> tuple[str, dict[str, np.ndarray]]:
-    """A shared policy's algorithm, and its actor as the arrays that ``SharedPolicy`` plays."""
+def _actor(policy: Any) -> tuple[str, list[nn.Module]]:
     if isinstance(policy, SharedPpoPolicy):
         algorithm, layers = "ppo-v1", [*policy.mlp_extractor.policy_net, policy.action_net]
     elif isinstance(policy, SharedSacPolicy):
@@ -151,7 +150,21 @@ def actor_arrays(policy: Any) -> tuple[str, dict[str, np.ndarray]]:
         raise InputError(f"only a shared policy can be exported, not {type(policy).__name__}")
     if policy.activation_fn is not nn.ReLU:
         raise InputError(f"activation_fn must be ReLU for export, not {policy.activation_fn.__name__}")
+    return algorithm, [layer for layer in layers if isinstance(layer, nn.Linear)]
+
+
+def actor_arrays(policy: Any) -> tuple[str, dict[str, np.ndarray]]:
+    """A shared policy's algorithm, and its actor as the arrays that ``SharedPolicy`` plays."""
+    algorithm, layers = _actor(policy)
     return algorithm, linear_arrays("layer", layers)
+
+
+def load_actor(policy: Any, arrays: dict[str, np.ndarray]) -> None:
+    """The inverse of ``actor_arrays``. Critics stay new, as the returns differ from one scenario to the next."""
+    for index, layer in enumerate(_actor(policy)[1]):
+        layer.load_state_dict({name: torch.tensor(arrays[f"layer{index}.{name}"]) for name in ("weight", "bias")})
+    if isinstance(policy, SharedTd3Policy):
+        policy.actor_target.load_state_dict(policy.actor.state_dict())
 
 
 def export_policy(model: Any) -> SharedPolicy:

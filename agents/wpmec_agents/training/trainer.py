@@ -54,7 +54,7 @@ def make_learner(
         return PathwiseLearner(OneScenario(scenario), settings, total, mixed, steps, weights)
     from wpmec_agents.training.sb3 import Sb3Learner
 
-    return Sb3Learner(scenario, settings, total, mixed, steps)
+    return Sb3Learner(scenario, settings, total, mixed, steps, weights)
 
 
 @contextmanager
@@ -98,6 +98,7 @@ def train(
     checkpoint. A folder with anything else in it is refused.
 
     "neural" can fine-tune the policy ``start``: "general", "neural" for what that agent plays here, or a run's folder.
+    So can the "-v1" algorithms, from their own name or a run's folder.
     """
     chosen, seed = make_settings(algorithm, settings), check_integer("seed", seed, 0)
     total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)

@@ -178,7 +178,7 @@ def train(
     seed: Seed = 0,
     start: Annotated[
         str | None,
-        typer.Option("--from", metavar="POLICY", help="Fine-tune a neural policy: general, neural, or a run's folder."),
+        typer.Option("--from", metavar="POLICY", help="Fine-tune a run's folder, the shipped agent, or general."),
     ] = None,
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log to DIR/tensorboard.")] = False,
     overrides: Overrides = None,
