@@ -3,6 +3,7 @@ import pytest
 
 from support import EXPECTED, changed, near, python, reference
 from wpmec_agents import AGENTS, Mpc, Myopic, load_agent
+from wpmec_agents.choosing import LEARNED
 from wpmec_agents.forecasts import fit_process
 from wpmec_agents.registry import supported_scenarios
 from wpmec_gym import InputError, WpmecEnv, check_schedule, draw_instance, load_scenario
@@ -46,6 +47,21 @@ def test_controllers_play_any_instance(name, case):
     assert EXPECTED[case]["lower"] <= episode.energy < np.inf
 
 
+@pytest.mark.parametrize("name", ["myopic", "lyapunov", "mpc", "tree-mpc", "ppo-v1", "sac-v1", "td3-v1"])
+@pytest.mark.parametrize("case", ["sensor", "no_battery", "one_slot_deadline", "only_task_deadline", "cheap_drops"])
+def test_agents_play_under_any_limits(name, case):
+    instance = reference(f"limits/{case}")
+    assert 0 <= evaluate(load_agent(name, instance), instance).gap < np.inf
+
+
+def test_ppo_has_learned_beside_the_untrained_network():
+    for scenario, episodes in (("paper", 300), ("drain", 50), ("shared-band", 50), ("near-far", 100), ("sensor", 20)):
+        trained, untrained = (
+            evaluate(load_agent(name, scenario), scenario, episodes, split="validation") for name in ("ppo-v1", "zero")
+        )
+        assert trained.difference(untrained)[1][1] < 0
+
+
 def test_mpc_is_optimal_when_nothing_is_random():
     scenario = load_scenario("shared-band", min_arrival_bits=5e5, max_arrival_bits=5e5, rician_factor=1e24)
     assert evaluate(Mpc(), scenario, 1).gap < 1e-3
@@ -70,9 +86,7 @@ def test_a_forecast_from_history_finds_the_process():
         assert np.mean(getattr(fitted, name)) == near(np.mean(getattr(true, name)), 0.08)
 
 
-@pytest.mark.parametrize(
-    ("name", "scenario"), [(n, s) for n in ("ppo", "sac", "neural") for s in supported_scenarios(n)]
-)
+@pytest.mark.parametrize(("name", "scenario"), [(n, s) for n in LEARNED for s in supported_scenarios(n)])
 def test_shipped_policies_were_trained_for_their_scenario(name, scenario):
     agent = load_agent(name, scenario)
     assert agent.scenario == load_scenario(scenario)
@@ -86,7 +100,7 @@ def test_shipped_policies_run_without_torch():
     code = (
         "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None;"
         "import wpmec_agents as a, wpmec_oracles as o;"
-        "print(max(o.evaluate(a.load_agent(name), 'paper', 20).gap for name in ('ppo', 'sac', 'neural')))"
+        "print(max(o.evaluate(a.load_agent(name), 'paper', 20).gap for name in ('ppo', 'sac', 'neural', 'ppo-v1')))"
     )
     assert 0 < float(python(code).stdout) < 3
 

@@ -8,9 +8,9 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 from support import near
-from wpmec_agents import sb3
+from wpmec_agents import load_agent, load_policy, sb3, train
 from wpmec_agents.per_user import user_features
-from wpmec_gym import InputError, WpmecEnv, draw_instance
+from wpmec_gym import InputError, WpmecEnv, draw_instance, load_scenario
 from wpmec_oracles import evaluate
 
 MODELS = {
@@ -63,3 +63,20 @@ def test_misuse_is_named():
         MODELS["ppo"](sb3.SB3VecEnv("wpmec/Drain-v1", 4)).learn(40, sb3.SubtractLuck())
     with pytest.raises(InputError, match="left behind"):
         sb3.export_policy(MODELS["ppo"](VecNormalize(sb3.SB3VecEnv("wpmec/Drain-v1", 4))))
+
+
+def test_a_shipped_policy_plays_under_other_limits_and_ignores_those_out_of_reach():
+    drain, sensor = load_agent("ppo-v1", "drain"), load_agent("ppo-v1", "sensor")
+    assert evaluate(drain, "drain", 3, battery_capacity=1e9).costs == near(evaluate(drain, "drain", 3).costs, 1e-4)
+    assert 0 < evaluate(sensor, "sensor", 2, task_deadline=5, battery_capacity=None, num_users=4).gap < 3
+
+
+@pytest.mark.parametrize("algorithm", ["ppo-v1", "sac-v1", "td3-v1"])
+def test_training_can_start_from_a_shared_policy_of_another_size(algorithm, tmp_path):
+    small = {"rollout_steps": 80} if algorithm == "ppo-v1" else {"num_envs": 8}
+    scenario = load_scenario("shared-band", num_users=3, num_slots=100)
+    train(algorithm, scenario, tmp_path / "a", 8, start=algorithm, learning_rate=1e-12, **small)
+    before, after = load_agent(algorithm, scenario).weights, load_policy(tmp_path / "a").weights
+    assert all(after[name] == pytest.approx(before[name], abs=1e-6) for name in before)
+    with pytest.raises(InputError, match="task_deadline"):
+        train(algorithm, "sensor", tmp_path / "b", 8, start=tmp_path / "a")

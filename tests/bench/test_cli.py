@@ -110,16 +110,18 @@ def test_bad_input_gets_a_short_error_and_no_traceback(tmp_path, arguments, mess
 
 
 @needs_outside_data
-def test_measured_channels_and_a_real_log_train_ppo_and_score_it_beside_mpc(tmp_path):
+@pytest.mark.parametrize(("base", "algorithm", "bits"), [("drain", "ppo", 200), ("sensor", "ppo-v1", 15)])
+def test_measured_channels_and_a_real_log_train_ppo_and_score_it_beside_mpc(tmp_path, base, algorithm, bits):
     text = (ROOT / "examples/traces.toml").read_text().replace('"tokens"', '"ContextTokens"')
+    text = text.replace('"drain"', f'"{base}"').replace("bits_per_unit = 200", f"bits_per_unit = {bits}")
     text = text.replace("channels.mat", (OUTSIDE / "intel5300_csi.npz").as_posix())
     (tmp_path / "real.toml").write_text(
         text.replace("requests.csv", (OUTSIDE / "AzureLLMInferenceTrace_conv.csv").as_posix())
     )
-    wpmec_json("train", "ppo", "--scenario", "real.toml", "--steps", 10_000, "--out", "run", cwd=tmp_path)
+    wpmec_json("train", algorithm, "--scenario", "real.toml", "--steps", 10_000, "--out", "run", cwd=tmp_path)
     ppo, mpc = (
         wpmec_json("evaluate", name, "--scenario", "real.toml", "--episodes", 10, cwd=tmp_path)
         for name in ("run", "mpc")
     )
-    assert ppo["optimal_energy"] == mpc["optimal_energy"] < min(ppo["energy"], mpc["energy"])
+    assert 0 < ppo["optimal_cost"] == mpc["optimal_cost"] < min(ppo["cost"], mpc["cost"])
     assert "needs a distribution" in wpmec("floor", "--scenario", "real.toml", cwd=tmp_path).stderr

@@ -7,12 +7,11 @@ from wpmec_agents.registry import supported_scenarios
 from wpmec_bench import run_entry, verify_entry
 from wpmec_bench.leaderboard.entries import read_entry
 from wpmec_bench.leaderboard.suite import DATA, SuiteDrift, fingerprint, load_suite, make_suite, save_suite
-from wpmec_gym import SCENARIOS
 from wpmec_gym.scenarios import catalog
 from wpmec_oracles import solve
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", load_suite().tracks)
 def test_the_frozen_episodes_are_still_drawn_and_still_have_their_optima(name):
     track = load_suite().tracks[name]
     instances = list(track.instances(range(len(track.optimum))))
@@ -49,6 +48,6 @@ def test_the_shipped_entries_verify_and_are_what_todays_agents_score(name, tmp_p
     path = DATA / f"{name}.entry.json"
     assert all(finding.passed for finding in verify_entry(path))
     shipped, again = read_entry(path), read_entry(run_entry(name, tmp_path, episodes=1))
-    assert tuple(shipped.results) == supported_scenarios(name)
+    assert tuple(shipped.results) == tuple(key for key in load_suite().tracks if key in supported_scenarios(name))
     for scenario, result in again.results.items():
         assert result.energies == near(shipped.results[scenario].energies[:1], 5e-3)

@@ -11,6 +11,7 @@ BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def run_blocks(text, folder):
+    text = text.replace(".learn(50_000)", ".learn(2048)")  # The README's minute of learning is a benchmark's business.
     steps = [
         code if kind == "python" else f"__import__('subprocess').run(['bash', '-ec', {code!r}], check=True)\n"
         for kind, code in BLOCK.findall(text)

@@ -16,7 +16,7 @@ from wpmec_oracles import evaluate
 def total(envs, policy):
     envs.reset(seed=0)
     slots = envs.statistics.system.num_slots
-    return sum(envs.step(np.broadcast_to(policy(), envs.action_space.shape))[4]["energy"].sum() for _ in range(slots))
+    return sum(envs.step(np.broadcast_to(policy(), envs.action_space.shape))[4]["cost"].sum() for _ in range(slots))
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -10,11 +10,11 @@ from hypothesis import given, strategies as st
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from support import REFERENCE, changed, near, python, reference, rollout
-from wpmec_gym import SCENARIOS, InputError, Scenario, WpmecEnv, check_schedule, draw_instance
+from wpmec_gym import SCENARIOS, InputError, Scenario, WpmecEnv, check_schedule, draw_instance, load_scenario
 from wpmec_gym.scenarios.catalog import env_id
 from wpmec_oracles import schedule_actions, solve
 
-NAMES = ("Paper", "Drain", "SharedBand", "NearFar", "Bursty", "Large", "Replay")
+NAMES = ("Paper", "Drain", "SharedBand", "NearFar", "Bursty", "Large", "Sensor", "Overload", "Replay")
 IDS = [f"wpmec/{name}-v{version}" for name in NAMES for version in (0, 1)]
 small_settings = st.fixed_dictionaries(
     {
@@ -51,7 +51,7 @@ def assert_sound(env, observations, rewards, infos):
     assert np.isfinite(np.array(rewards, env.action_space.dtype or float)).all()
     assert all(observation in env.observation_space for observation in observations)
     assert sum(info["energy"] for info in infos) == near(check.energy, 1e-12)
-    assert check.energy >= solve(env.instance).lower_bound
+    assert check.cost >= solve(env.instance).lower_bound
 
 
 @given(small_settings, st.integers(0, 10**6), st.sampled_from(["uniform", "corners", "beyond"]))
@@ -86,7 +86,7 @@ def test_a_reset_environment_equals_a_fresh_one(settings, seed, steps):
     assert data_equivalence(first[1:], second[1:], exact=True)
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", [name for name in SCENARIOS if load_scenario(name).drop_cost is None])
 @pytest.mark.parametrize(("mode", "limit"), [("physical", 1e-4), ("default", 1e-3)])
 def test_the_oracles_schedule_can_be_played(scenario, mode, limit):
     env = WpmecEnv(scenario, action_mode=mode)
