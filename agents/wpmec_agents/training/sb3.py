@@ -107,7 +107,8 @@ def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> P
 
 def _shared_off_policy(scenario: Scenario, settings: Any, seed: int) -> SAC | TD3:
     env = SB3VecEnv(scenario, settings.num_envs, version=1, reward=settings.reward)
-    size, network = 3 * scenario.num_users + 1, {"net_arch": [settings.width] * 2, "optimizer_kwargs": _FUSED_ADAM}
+    size = 3 * scenario.num_users + 1
+    network: dict[str, Any] = {"net_arch": [settings.width] * 2, "optimizer_kwargs": _FUSED_ADAM}
     common = settings.model_dump(include={"buffer_size", "batch_size", "gradient_steps"})
     common |= {"tau": settings.target_update, "n_steps": settings.return_steps, "gamma": 1.0, "learning_starts": 0}
     common |= {"env": env, "seed": seed, "device": "cpu"}
