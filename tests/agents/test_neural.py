@@ -35,6 +35,14 @@ def test_the_general_policy_keeps_up_with_myopic_on_new_scenarios(seed):
     assert 1 + ours.gap < 1.5 * (1 + myopic.gap)
 
 
+@pytest.mark.parametrize("scenario", ["sensor", "overload"])
+def test_it_beats_mpc_under_hardware_limits(scenario):
+    ours, mpc = (
+        evaluate(load_agent(name, scenario), scenario, 8, split="validation", jobs=1) for name in ("neural", "mpc")
+    )
+    assert ours.difference(mpc)[1][1] < 0
+
+
 @pytest.mark.parametrize("scenario", ["drain", "sensor"])
 def test_a_batch_costs_what_its_episodes_cost_one_by_one(scenario):
     policy, instances = load_agent("neural", scenario), [draw_instance(scenario, seed) for seed in range(3)]
