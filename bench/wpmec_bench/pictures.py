@@ -33,6 +33,14 @@ def render_episode(
 
     ``scenario`` may also be an ``Instance``. ``keywords`` are ``version``, ``wrappers`` and the environment's.
     """
+    spent = draw_episode(agent, scenario, out, seed, name, progress, keywords)
+    return spent["energy"], spent["optimal_energy"]
+
+
+def draw_episode(
+    agent: Any, scenario: Any, out: PathLike, seed: int, name: str, progress: bool, keywords: dict[str, Any]
+) -> dict[str, float]:
+    """``render_episode``, with the costs beside the energies."""
     suffix = Path(out).suffix.lower()
     if suffix not in (".png", ".gif"):
         raise InputError(f"cannot write {out}: the suffix must be .png or .gif")
@@ -61,4 +69,9 @@ def render_episode(
     animation["duration"] = [max(5000 // len(frames), 150)] * (len(frames) - 1) + [2500]
     with atomic_path(out) as scratch:
         frames[0].save(scratch, **(animation if len(frames) > 1 else {}))
-    return episode.energy, solution.energy
+    return {
+        "energy": episode.energy,
+        "optimal_energy": solution.energy,
+        "cost": episode.cost,
+        "optimal_cost": solution.cost,
+    }

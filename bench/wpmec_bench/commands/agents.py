@@ -232,13 +232,13 @@ def render(
 ) -> None:
     """Draw an agent's episode beside the oracle's. The scenario is paper unless you give one."""
     shared.check_output(out, (".png", ".gif"))
-    from wpmec_bench.pictures import render_episode
+    from wpmec_bench.pictures import draw_episode
 
     scenario, fields = scenario or (None if instance else "paper"), parse_fields(field)
     with shared.clean_stdout():
         player, subject = _load(agent, scenario, instance, overrides, fields)
         choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
-        energy, optimum = render_episode(player, scenario, out, seed, name=agent, progress=True, **choices)
-    rows = [(agent, joules(energy)), ("oracle", joules(optimum))]
+        spent = draw_episode(player, scenario, out, seed, agent, True, choices)
+    rows = [(agent, joules(spent["cost"])), ("oracle", joules(spent["optimal_cost"]))]
     borrowed, loan = borrowing(agent, subject)
-    show(as_json, {"out": out, "energy": energy, "optimal_energy": optimum} | borrowed, f"Wrote {out}", rows, note=loan)
+    show(as_json, {"out": out} | spent | borrowed, f"Wrote {out}", rows, note=loan)
