@@ -10,7 +10,7 @@ from wpmec_gym import load_scenario
 from wpmec_oracles import evaluate
 
 WATTS = (0.25, 0.35, 0.5, 0.7, 1, 1.5, 2.5, 4)
-episodes = int(sys.argv[1]) if sys.argv[1:] else 50
+episodes = int(sys.argv[1]) if sys.argv[1:] else 30
 
 figure = Figure((9, 3.6), layout="constrained")
 cost, drops = figure.subplots(1, 2, sharex=True)
