@@ -17,7 +17,7 @@ from wpmec_gym.checks import check_choice, unknown
 
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}
 _BASELINES = {"zero": Zero, "random": RandomAgent, "myopic": Myopic}
-AGENTS = (*_BASELINES, *CONTROLLERS, *LEARNED)
+AGENTS = (*_BASELINES, *CONTROLLERS, *LEARNED)  # The names of the built-in agents, for ``load_agent``.
 
 
 def supported_scenarios(name: str) -> tuple[str, ...]:

@@ -1,7 +1,16 @@
 """The benchmark suite, the leaderboard, the paper's figures, speed benchmarks and the ``wpmec`` command."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wpmec_bench.datasets.writing import write_dataset
+    from wpmec_bench.explanations import draw_explanations
+    from wpmec_bench.leaderboard.board import build_board
+    from wpmec_bench.leaderboard.running import run_entry
+    from wpmec_bench.leaderboard.verification import verify_entry
+    from wpmec_bench.paper_figures import reproduce
+    from wpmec_bench.pictures import render_episode
 
 # Loaded on first use, so that the command's --help stays quick.
 _HOMES = {

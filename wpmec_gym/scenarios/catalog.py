@@ -63,7 +63,7 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     "sensor": _SENSOR,
     "overload": _OVERLOAD,
 }
-SCENARIOS = tuple(_BUILT_IN)
+SCENARIOS = tuple(_BUILT_IN)  # The names of the built-in scenarios.
 FORMAT_VERSION = 1
 _BACKSLASH = "a backslash in double quotes starts an escape: use / in the path, or single quotes around it"
 

@@ -105,9 +105,8 @@ class Scenario(Settings):
     arrival_trace: ArrivalTrace | None = None
     test_fraction: float = Field(0.3, gt=0, lt=1)  # the end of each trace that is held out
     split: Literal["train", "test"] = "train"  # the range of the traces that episodes come from
-    # (rng, slots, users, antennas) -> (downlink, uplink_gain) and (rng, slots, users) -> arrivals
-    channel_model: Callable[..., Any] | None = None
-    arrival_model: Callable[..., Any] | None = None
+    channel_model: Callable[..., Any] | None = None  # (rng, slots, users, antennas) -> (downlink, uplink_gain)
+    arrival_model: Callable[..., Any] | None = None  # (rng, slots, users) -> arrivals
 
     def __init__(self, **fields: Any) -> None:
         super().__init__(**in_linear_units(fields))

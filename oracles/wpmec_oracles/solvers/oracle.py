@@ -16,8 +16,8 @@ from wpmec_oracles.solvers.tree import Tree, chain
 from wpmec_oracles.workers.parallel import parallel_map
 
 TOLERANCES = {"fast": 1e-6, "cvxpy": 1e-4, "ellipsoid": 1e-3}
-SOLVERS = tuple(TOLERANCES)
-SCHEMES = (*RESTRICTIONS, "separate")
+SOLVERS = tuple(TOLERANCES)  # The names that ``solve`` takes as ``solver``.
+SCHEMES = (*RESTRICTIONS, "separate")  # The names that ``solve`` takes as ``scheme``.
 
 
 def _check_options(solver: str, scheme: str, tolerance: float | None) -> float:
