@@ -89,7 +89,7 @@ def test_fine_tuning_begins_with_the_given_policy_and_keeps_its_format(tmp_path,
 @pytest.mark.parametrize(
     ("algorithm", "start", "settings", "message"),
     [
-        ("ppo-v1", "general", {}, "only neural can start"),
+        ("ppo", "general", {}, "only neural and the -v1 algorithms can start"),
         ("neural", "mpc", {}, "must be general, neural or a run's folder, got mpc"),
         ("neural", SHIPPED / "ppo-paper", {}, "is not a neural policy"),
         ("neural", FIRST_FORMAT, {}, "has format 1, which knows no max_beam_power"),

@@ -91,7 +91,7 @@ def test_a_live_model_is_entered_through_its_statistics_or_refused_before_the_wo
         (WpmecEnv, "reset", OSError(errno.ENOSPC, "No space left on device")),
         (Batch, "advance", IndexError("a bug in the environment")),
         (Batch, "state", MemoryError()),
-        (baselines, "plan", SolverError("no certificate")),
+        (baselines, "solve_loosely", SolverError("no certificate")),
     ],
 )
 def test_our_own_fault_stops_the_run_and_is_not_recorded(suite, tmp_path, monkeypatch, owner, name, fault):

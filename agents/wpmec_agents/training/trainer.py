@@ -102,7 +102,8 @@ def train(
     """
     chosen, seed = make_settings(algorithm, settings), check_integer("seed", seed, 0)
     total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
-    scenario, weights, origin = load_scenario(scenario, split="train"), None, {}
+    scenario, origin = load_scenario(scenario, split="train"), {}
+    weights: Any = None
     if start is not None:
         weights, settings, origin["start"] = find_start(algorithm, start, scenario, settings)
         chosen = make_settings(algorithm, settings)
@@ -120,7 +121,7 @@ def train(
     with open_run(Path(out), whole) as run, _one_thread():
         resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
         if run.state and algorithm == "neural":
-            weights = checkpoint_start(run.state, chosen)
+            weights = checkpoint_start(run.state, chosen)  # type: ignore[arg-type]
         learner = make_learner(algorithm, scenario, chosen, total, seed, resumed, weights)
         if run.state:
             restore(learner, run.state)

@@ -22,9 +22,9 @@ FILES = {
     "constants.py": "FACTOR = 2\n",
     "unrelated.py": "",
     "inner/__init__.py": "from .scale import (\n    scale,  # (offered)\n)\n",
-    "inner/scale.py": "from tiny import constants as c\nfrom wpmec_gym.kernels.jit import kernel\n"
+    "inner/scale.py": "from tiny import constants as c\nfrom wpmec_gym.numerics.jit import kernel\n"
     "@kernel\ndef scale(x):\n    return c.FACTOR * x\n",
-    "outer.py": "from tiny.inner import scale\nfrom wpmec_gym.kernels.jit import entry\n"
+    "outer.py": "from tiny.inner import scale\nfrom wpmec_gym.numerics.jit import entry\n"
     "@entry('the trial')\ndef run(x):\n    return scale(x) + 1\n",
 }
 

@@ -64,7 +64,7 @@ def running(process):
 
 def test_workers_end_with_a_killed_run():
     code = (
-        "import time; from wpmec_oracles.parallel import parallel_map\n"
+        "import time; from wpmec_oracles.workers import parallel_map\n"
         "for _ in parallel_map(time.sleep, [0, 0, 600, 600], jobs=2): print(flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
