@@ -21,7 +21,9 @@ Agent = Annotated[
         show_default=False,
     ),
 ]
-_SCENARIO = typer.Option(metavar="NAME_OR_TOML", help="paper, drain, shared-band, near-far, bursty, large, or a file.")
+_SCENARIO = typer.Option(
+    metavar="NAME_OR_TOML", help="paper, drain, shared-band, near-far, bursty, large, sensor, overload, or a file."
+)
 Scenario = Annotated[str, _SCENARIO]
 MaybeScenario = Annotated[str | None, _SCENARIO]
 InstanceFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Replay this .npz or .mat instance.")]
