@@ -143,15 +143,18 @@ def _stepper(env: Any, steps: int) -> Callable[[], float]:
 
 
 def _environments() -> Iterator[Measurement]:
-    steppers = [
-        _stepper(gym.make("CartPole-v1"), 10_000),
-        _stepper(gym.make("wpmec/Paper-v0"), 2000),
-        _stepper(gym.make_vec("wpmec/Paper-v0", num_envs=1024), 11),
-    ]
+    ids = "wpmec/Paper-v0", "wpmec/Paper-v1", "wpmec/Sensor-v1"
+    steppers = [_stepper(gym.make("CartPole-v1"), 10_000)]
+    steppers += [_stepper(gym.make(name), 2000) for name in ids]
+    steppers += [_stepper(gym.make_vec(name, num_envs=1024), 21 if "Sensor" in name else 11) for name in ids]
     cartpole, *ours = np.median([[stepper() for stepper in steppers] for _ in range(16)][1:], axis=0)
-    for name, seconds, limit in zip(("One step", "One step of each of 1,024"), ours, (8, 1.5), strict=True):
-        detail = f"{duration(seconds)} against {duration(cartpole)}"
-        yield _at_most(f"{name}, in CartPole steps", seconds / cartpole, "×", limit, detail)
+    kinds = ("One step", ours[:3], 8), ("One step of each of 1,024", ours[3:], 1.5)
+    for name, (old, paper, sensor), limit in kinds:
+        for label, seconds in ((name, old), (f"{name} on version 1", paper)):
+            detail = f"{duration(seconds)} against {duration(cartpole)}"
+            yield _at_most(f"{label}, in CartPole steps", seconds / cartpole, "×", limit, detail)
+        detail = f"{duration(sensor)} against {duration(paper)}"
+        yield _at_most(f"{name} on sensor, in steps on paper", sensor / paper, "×", 2, detail)
 
 
 def _decisions() -> Iterator[Measurement]:
