@@ -26,7 +26,7 @@ def main() -> None:
     parser.add_argument("--learning-rate", type=float, default=7e-3)
     parser.add_argument("--from", dest="start", type=Path, help="the folder of a policy to begin with")
     arguments = parser.parse_args()
-    settings, weights = NeuralSettings(learning_rate=arguments.learning_rate), None
+    settings, weights = NeuralSettings.model_validate({"learning_rate": arguments.learning_rate}), None
     facts = {
         "seed": arguments.seed,
         "settings": settings.model_dump(),

@@ -26,3 +26,9 @@ def test_a_stored_entry_and_its_decisions_verify():
     track = replace(whole, optimum=whole.optimum[:2], lower_bound=whole.lower_bound[:2])
     findings = verify_entry(STORED / "sample.entry.json", suite=Suite(1, {"drain": track}))
     assert [finding.check for finding in findings if finding.passed][-3:] == ["bound", "floor", "replay"]
+
+
+def test_a_stored_neural_policy_of_format_2_gives_the_stored_report():
+    folder = STORED.with_name("format-2") / "neural"
+    policy, report = load_policy(folder), json.loads((folder / "report.json").read_text())
+    assert evaluate(policy, policy.scenario, 2).costs.tolist() == near(report["costs"], 1e-3)

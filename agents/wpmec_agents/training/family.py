@@ -138,7 +138,7 @@ class _Member:
         if not last and rng.random() < 0.2:
             self.statistics = replace(self.statistics, process=None)
         elif self._heavy or rng.random() < 0.2:
-            spread = self._heavy.spread if self._heavy else 0.0
+            spread = getattr(self._heavy, "spread", 0.0)
             error = rng.lognormal(0, 0.1, shape.users) * rng.lognormal(0, 0.15)
             squares = (
                 process.square_arrivals * np.exp(spread**2) * error**2 * rng.lognormal(0, 0.3 * spread, shape.users)

@@ -39,7 +39,7 @@ def new_weights(rule: type[AnyRule], settings: NeuralSettings, rng: np.random.Ge
     return weights
 
 
-def checkpoint_start(checkpoint: Mapping[str, np.ndarray], settings: NeuralSettings) -> Mapping[str, np.ndarray]:
+def checkpoint_start(checkpoint: Mapping[str, np.ndarray], settings: Any) -> dict[str, np.ndarray]:
     """Weights of the shapes that a checkpoint will fill. A run that began in format 1 stays in it."""
     first = np.shape(checkpoint.get("module/0", ()))[1:] == (STATE_FEATURES,)
     return new_weights(FirstRule if first else Rule, settings, np.random.default_rng(0))
