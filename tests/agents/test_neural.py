@@ -35,10 +35,11 @@ def test_the_general_policy_keeps_up_with_myopic_on_new_scenarios(seed):
     assert 1 + ours.gap < 1.5 * (1 + myopic.gap)
 
 
-@pytest.mark.parametrize("scenario", ["sensor", "overload"])
-def test_it_beats_mpc_under_hardware_limits(scenario):
+@pytest.mark.parametrize(("scenario", "episodes"), [("sensor", 30), ("overload", 8)])
+def test_it_beats_mpc_under_hardware_limits(scenario, episodes):
     ours, mpc = (
-        evaluate(load_agent(name, scenario), scenario, 8, split="validation", jobs=1) for name in ("neural", "mpc")
+        evaluate(load_agent(name, scenario), scenario, episodes, split="validation", jobs=1)
+        for name in ("neural", "mpc")
     )
     assert ours.difference(mpc)[1][1] < 0
 
