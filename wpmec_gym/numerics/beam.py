@@ -16,6 +16,8 @@ from wpmec_gym.numerics.matrices import real_cholesky, real_solve
 
 TOLERANCE = 1e-6  # Relative distance of tr Q from its minimum.
 MAX_ITERATIONS = 60
+# With more tight demands than Q has entries, the Newton system turns singular just past the usual tolerance.
+_DAMPING = 1e-13
 DEMAND, PRICE, SURPLUS, HARVEST, PRICE_STEP, SURPLUS_STEP, CENTRING, _VECTORS = range(8)
 
 
@@ -47,12 +49,12 @@ def load(beams: Beams, lane: int, downlink: np.ndarray, power: np.ndarray) -> No
 
 
 @kernel
-def factor(beams: Beams) -> tuple[Lanes, Lanes]:
+def _factor(beams: Beams, damping: float) -> tuple[Lanes, Lanes]:
     """Factor the Newton system in the prices. Returns the duality gap and the dual objective."""
     v = beams.vectors
     gap, bound = cone.linearise(beams.cones, 0, v[HARVEST], beams.schur), fill(0.0)
     for k in range(v.shape[1]):
-        beams.schur[k, k] += v[SURPLUS, k] / v[PRICE, k]
+        beams.schur[k, k] += damping * beams.schur[k, k] + v[SURPLUS, k] / v[PRICE, k]
         gap += v[SURPLUS, k] * v[PRICE, k]
         bound += v[DEMAND, k] * v[PRICE, k]
     real_cholesky(beams.schur)
@@ -97,11 +99,11 @@ def solve(beams: Beams, lanes: int, tolerance: float) -> None:
     """Solve the first ``lanes``. A lane that has converged stands still while the others finish."""
     v, cones, block = beams.vectors, beams.cones, 0
     users, antennas = cones.products.shape
-    pending = _start(beams)
+    pending, damping = _start(beams), _DAMPING if tolerance < TOLERANCE else 0.0
     for lane in range(lanes, WIDTH):
         pending = with_lane(pending, lane, 0.0)
     for _ in range(MAX_ITERATIONS):
-        gap, bound = factor(beams)
+        gap, bound = _factor(beams, damping)
         pending = if_positive(pending, gap - tolerance * bound, 0.0)
         if not largest(pending) > 0.0:
             break
