@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, PrivateAttr
 
+from wpmec_agents.neural.outlook import MOST_EXPONENT
 from wpmec_agents.neural.policy import run_beams
 from wpmec_agents.neural.units import Units
 from wpmec_gym import SlotState, Statistics, System
@@ -19,7 +20,8 @@ def _within_limits(
     if state.due is not None:
         due = state.due[: state.slots_left - 1].cumsum(axis=0)
         served = np.maximum(served, (due / np.arange(1, len(due) + 1)[:, None]).max(axis=0))
-    offload = np.minimum(served - np.minimum(local, system.max_local_bits), system.max_offload_bits(state.uplink_gain))
+    radio = np.minimum(system.max_offload_bits(state.uplink_gain), MOST_EXPONENT / system.offload_rate)
+    offload = np.minimum(served - np.minimum(local, system.max_local_bits), radio)
     if state.due is not None and offload.sum() > system.max_server_bits:
         offload = offload * (system.max_server_bits / offload.sum())
     return np.minimum(served - offload, system.max_local_bits), offload

@@ -139,3 +139,8 @@ def test_a_policy_says_why_it_does_not_fit():
 def test_a_bad_agent_is_named(spec, settings, message):
     with pytest.raises(InputError, match=message):
         load_agent(spec, **settings)
+
+
+def test_lyapunov_offloads_no_more_than_has_a_finite_energy():
+    instance = draw_instance(seed=0, num_slots=4, bandwidth=2e3, max_cpu_frequency=1e6, task_deadline=1, drop_cost=1.0)
+    assert 0 <= evaluate(load_agent("lyapunov", instance), instance=instance).gap < np.inf

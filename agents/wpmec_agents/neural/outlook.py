@@ -15,7 +15,7 @@ FIXED_FEATURES = 21
 _NO_LIMIT = 1e40  # Finite, as infinity would spoil gradients.
 _TRUSTED_SLOTS = 10.0  # The means of a trace or a model weigh as much as this many slots of the episode.
 _CERTAIN = 1e12
-_MOST_EXPONENT = 55.0  # Of (4): just under the rate at which the environment cuts an offload.
+MOST_EXPONENT = 55.0  # Of (4): just under the rate at which the environment cuts an offload.
 
 
 class Hardware(NamedTuple):
@@ -88,7 +88,7 @@ def _priors(statistics: Statistics) -> list[Any]:
 def _radio(hardware: Hardware, uplink_gain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The factor of (4), and the most bits that can be sent."""
     cost = hardware.noise_energy / uplink_gain
-    return cost, np.minimum(np.log1p(hardware.max_sending / cost), _MOST_EXPONENT) / hardware.rate
+    return cost, np.minimum(np.log1p(hardware.max_sending / cost), MOST_EXPONENT) / hardware.rate
 
 
 class Outlook:
