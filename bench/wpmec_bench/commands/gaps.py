@@ -41,7 +41,8 @@ def floor(
     rows += [("Trees", str(result.trees)), ("Branching", " ".join(branching))]
     few = _FEW_TREES[result.method]
     note = f"With fewer than {few} trees the interval is too narrow." if result.trees < few else ""
-    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note)
+    note += " A floor below zero says nothing: try more trees, or the other method." * (result.floor < 0)
+    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note.strip())
 
 
 def _table(explanations: list[Any]) -> list[tuple[str, ...]]:

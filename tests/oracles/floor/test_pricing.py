@@ -6,10 +6,11 @@ import pytest
 from support import near
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_oracles import Tree, causal_floor, solve
-from wpmec_oracles.floor.pricing import policy as pricing
+from wpmec_oracles.floor.pricing import fitting, policy as pricing
 from wpmec_oracles.floor.pricing.bound import spread_episodes
 from wpmec_oracles.floor.pricing.fitting import fit_policy
 from wpmec_oracles.floor.pricing.slots import Charges, draw_children
+from wpmec_oracles.sampling import stream
 
 SMALL = {"num_slots": 3, "num_users": 2, "num_antennas": 2}
 CASES = {
@@ -117,6 +118,16 @@ def test_prices_cope_with_one_slot_and_with_idle_users(fields):
 def test_users_whose_energy_is_nearly_free_do_not_spoil_the_bound():
     scenario = load_scenario("near-far", num_slots=4, num_users=3, bandwidth=1e6)
     assert 0.05 < causal_floor(scenario, method="prices", trees=16, jobs=1).floor < 1.0
+
+
+def test_an_outlook_that_lures_play_away_from_the_oracles_stocks_does_not_spoil_the_fit():
+    statistics, rng = WpmecEnv("shared-band").statistics, stream("floor", 1, 0)
+    typical, visits = fitting._foresee(statistics, 256, rng)
+    policy = pricing.PricePolicy(statistics, typical)
+    fitting._sweep(policy, [visits], rng, lambda: None, fitting._TRIALS)
+    bounds = policy.bounds(32, [8] * 10, rng) / (10 * typical.slot_cost)
+    assert bounds.mean() > 1.2
+    assert bounds.std() < 1
 
 
 def test_a_budget_of_the_other_method_is_refused():

@@ -1,6 +1,7 @@
 """Fitting a price policy's outlooks, from the last slot backwards, at the stocks that good play leaves."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from wpmec_oracles.solvers.oracle import solve
 Visits = list[tuple[Slots, np.ndarray]]  # For each slot, a batch of them with the stocks that they leave.
 
 SWEEPS = 3
-_CHILDREN, _BATCH, _MOST_POOLED = 4, 256, 6
+_CHILDREN, _BATCH, _MOST_POOLED, _TRIALS = 4, 256, 6, 2
 
 
 def last_arrival_slot(statistics: Statistics) -> int:
@@ -63,15 +64,20 @@ def _foresee(statistics: Statistics, count: int, rng: np.random.Generator) -> tu
     return typical, [(slots, row[:2, ..., None].clip(0.0)) for slots, row in zip(path[:-1], table, strict=False)]
 
 
+def _step(
+    policy: PricePolicy, visit: tuple[Slots, np.ndarray] | None, count: int, rng: np.random.Generator
+) -> tuple[Slots, np.ndarray]:
+    """One slot of the online policy that the outlooks imply."""
+    above, stock = visit or (None, np.zeros((2, policy.statistics.system.num_users, count, 1)))
+    level = policy.branch(above, stock, None, 1, rng)
+    level.stock[1] = np.minimum(level.stock[1], stock[1] + level.slots.arrivals)
+    return level.slots, level.stock
+
+
 def _play(policy: PricePolicy, count: int, rng: np.random.Generator) -> Visits:
-    """The online policy that the outlooks imply."""
-    system, above, visits = policy.statistics.system, None, []
-    stock = np.zeros((2, system.num_users, count, 1))
-    for _ in range(system.num_slots - 1):
-        level = policy.branch(above, stock, None, 1, rng)
-        level.stock[1] = np.minimum(level.stock[1], stock[1] + level.slots.arrivals)
-        above, stock = level.slots, level.stock
-        visits.append((above, stock))
+    visits: Visits = []
+    for _ in range(policy.statistics.system.num_slots - 1):
+        visits.append(_step(policy, visits[-1] if visits else None, count, rng))
     return visits
 
 
@@ -91,16 +97,26 @@ def _sample(
     return Samples(*(part[..., level.converged, :] for part in samples)) if level.converged.mean() > 0.5 else samples
 
 
-def _sweep(policy: PricePolicy, batches: list[Visits], rng: np.random.Generator, done: Callable[[], None]) -> None:
-    """Far from the end one slot is much like the next, so there a fit borrows the samples of a few later ones."""
+def _sweep(
+    policy: PricePolicy, batches: list[Visits], rng: np.random.Generator, done: Callable[[], None], trials: int = 0
+) -> None:
+    """Far from the end one slot is much like the next, so there a fit borrows the samples of a few later ones.
+
+    An outlook can lure play to stocks that it was not fitted at, which would spoil all the earlier ones. So each of
+    ``trials`` plays its slot by it, and fits it again with what follows from those stocks.
+    """
     statistics, least = policy.statistics, 0.02 * policy.typical.stock
     kinds, drop_cost = _kinds(statistics), statistics.system.limit("drop_cost")
-    pool: list[Samples] = []
+    pool: list[list[Samples]] = []
     for slot in reversed(range(statistics.system.num_slots - 1)):
         pooled = min(max((last_arrival_slot(statistics) - slot + 1) // 3, 1), _MOST_POOLED)
-        pool = [*(_sample(policy, *visits[slot], least, rng) for visits in batches), *pool][: pooled * len(batches)]
-        samples = Samples(*(np.concatenate(parts, axis=-2) for parts in zip(*pool, strict=True)))
-        policy.outlooks[slot] = outlook.fit(samples._replace(lag=samples.lag - slot), kinds, least, drop_cost)
+        pool = [[_sample(policy, *visits[slot], least, rng) for visits in batches], *pool][:pooled]
+        for trial in range(1 + (trials if pooled < _MOST_POOLED else 0)):
+            if trial:
+                visit = _step(policy, batches[0][slot - 1] if slot else None, batches[0][0][1].shape[2], rng)
+                pool[0].append(_sample(policy, *visit, least, rng))
+            samples = Samples(*(np.concatenate(parts, axis=-2) for parts in zip(*chain(*pool), strict=True)))
+            policy.outlooks[slot] = outlook.fit(samples._replace(lag=samples.lag - slot), kinds, least, drop_cost)
         done()
 
 
@@ -112,7 +128,7 @@ def fit_policy(
     policy = PricePolicy(statistics, typical)
     if not typical.slot_cost:
         return policy
-    _sweep(policy, [visits], rng, done)
+    _sweep(policy, [visits], rng, done, _TRIALS)
     for count in (max(episodes // 4, 32), episodes):
         batches = -(-count // _BATCH)
         _sweep(policy, [_play(policy, -(-count // batches), rng) for _ in range(batches)], rng, done)
