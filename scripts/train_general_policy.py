@@ -8,12 +8,14 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from wpmec_agents.policies import load_policy, save_policy
 from wpmec_agents.training.family import Family
 from wpmec_agents.training.neural_settings import NeuralSettings
 from wpmec_agents.training.pathwise import PathwiseLearner
+from wpmec_agents.training.starts import widened
 
 SAVES = 10
 
@@ -25,8 +27,9 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the weights and episodes; the scenarios stay the same")
     parser.add_argument("--learning-rate", type=float, default=7e-3)
     parser.add_argument("--from", dest="start", type=Path, help="the folder of a policy to begin with")
+    parser.add_argument("--width", type=int, default=64, help="at least that of the policy to begin with")
     arguments = parser.parse_args()
-    settings, weights = NeuralSettings.model_validate({"learning_rate": arguments.learning_rate}), None
+    settings, weights = NeuralSettings(learning_rate=arguments.learning_rate, width=arguments.width), None
     facts = {
         "seed": arguments.seed,
         "settings": settings.model_dump(),
@@ -34,11 +37,9 @@ def main() -> None:
         "versions": {name: version(name) for name in ("wpmec-gym", "torch", "numpy")},
     }
     if arguments.start:
-        weights, earlier = (
-            load_policy(arguments.start).weights,
-            json.loads((arguments.start / "policy.json").read_text()),
-        )
-        facts["start"] = {key: earlier[key] for key in ("command", "steps", "seconds")}
+        weights = widened(load_policy(arguments.start).weights, arguments.width, np.random.default_rng(arguments.seed))
+        earlier = json.loads((arguments.start / "policy.json").read_text())
+        facts["start"] = {key: earlier[key] for key in ("command", "steps", "seconds", "start") if key in earlier}
     arguments.out.mkdir(parents=True)
     torch.set_num_threads(1)
     learner = PathwiseLearner(Family(seed=0), settings, arguments.steps, arguments.seed, 0, weights)

@@ -94,7 +94,7 @@ def test_fine_tuning_begins_with_the_given_policy_and_keeps_its_format(tmp_path,
         ("neural", "mpc", {}, "must be general, neural or a run's folder, got mpc"),
         ("neural", SHIPPED / "ppo-paper", {}, "is not a neural policy"),
         ("neural", FIRST_FORMAT, {}, "has format 1, which knows no max_beam_power"),
-        ("neural", "general", {"width": 8}, "width is 8, but general has 48"),
+        ("neural", "general", {"width": 8}, "width is 8, but general has 64"),
     ],
 )
 def test_a_bad_start_is_refused_before_the_folder_is_made(tmp_path, algorithm, start, settings, message):

@@ -14,6 +14,7 @@ from wpmec_agents.training.neural_settings import NeuralSettings
 from wpmec_agents.training.pathwise import PathwiseLearner
 from wpmec_agents.training.rollout import episode_costs
 from wpmec_agents.training.soap import Soap
+from wpmec_agents.training.starts import widened
 from wpmec_gym import load_scenario
 
 RNG = np.random.default_rng(0)
@@ -142,3 +143,20 @@ def test_training_under_limits_lowers_the_cost_of_the_untrained_policy():
         for policy in (untrained, NeuralPolicy(learner.policy_arrays()))
     )
     assert after < 0.9 * before
+
+
+def test_a_widened_network_plays_as_it_did():
+    lesson, policy = lesson_of(CASES["sensor"], 4), load_agent("neural", "sensor")
+    wider = NeuralPolicy(widened(policy.weights, 100, np.random.default_rng(0)))
+    before, after = (play_episodes(one, lesson.statistics[0], lesson.episodes) for one in (policy, wider))
+    assert (wider.weights["pass0.mix.weight"].shape, after.tolist()) == ((100, 100), near(before.tolist(), 1e-3))
+
+
+def test_scenarios_count_for_more_where_the_policy_is_near_the_optimum():
+    emphases = []
+    for cost in (1e-30, 1e30):
+        family, rng = Family(1), np.random.default_rng(0)
+        while (lesson := family.draw(rng, NeuralSettings(batch_slots=1))).statistics[0].system.drop_cost is None:
+            pass
+        emphases.append(family.emphasis(lesson, np.full(len(lesson.statistics), cost)))
+    assert np.median(emphases[0] / emphases[1]) > 10

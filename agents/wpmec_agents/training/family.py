@@ -10,14 +10,17 @@ import numpy as np
 
 from wpmec_agents.training.lessons import Lesson, count_endings, draw_with_endings
 from wpmec_agents.training.neural_settings import NeuralSettings
-from wpmec_gym import Scenario, Statistics
+from wpmec_gym import Scenario, Statistics, System
 from wpmec_gym.scenarios import Process, Slots
+from wpmec_oracles import SolverError
+from wpmec_oracles.solvers import solve_loosely, unchecked_tree
 
 _USERS = 1, 2, 3, 3, 4, 4, 4, 5, 6, 6, 6, 8, 8, 10, 16
 _ANTENNAS = 1, 2, 2, 3, 4, 4, 4, 6, 8
 _SLOTS = 2, 3, 4, 5, 6, 6, 8, 8, 10, 10, 10, 10, 12, 12, 16, 16, 20, 20, 30, 50
 _DEADLINES = 1, 2, 2, 3, 3, 4, 5, 5, 8
 _SHAPES, _PLAYS, _MOST_MEMBERS = 400, 8, 32
+_LEAST_WASTE, _USUAL_WASTE = 0.06, 0.35  # Shares of the cost that lie above the optimum.
 
 
 class Shape(NamedTuple):
@@ -150,15 +153,29 @@ class _Member:
         return downlink, uplink_gain, arrivals * self._heavy.factors(rng, arrivals.shape) if self._heavy else arrivals
 
 
+def _waste(system: System, episodes: Slots, cost: float) -> float:
+    """The share of a mean cost that lies above the episodes' mean optimum."""
+    slots = system.num_slots
+    if episodes[2].shape[1] > slots or not cost > 0:  # Several endings make a tree, where foresight is worth much.
+        return _USUAL_WASTE
+    chain = np.arange(-1, slots - 1), np.ones(slots)
+    trees = (unchecked_tree(system, *chain, *episode) for episode in zip(*episodes, strict=True))
+    try:
+        return max(1 - float(np.mean([solve_loosely(tree, tolerance=1e-2).cost for tree in trees])) / cost, 0.0)
+    except SolverError:
+        return _USUAL_WASTE
+
+
 class Family:
     """Several thousand scenarios, fixed by ``seed``. A lesson holds new episodes of those that have one shape."""
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._groups: dict[int, list[_Member]] = {}
+        self._emphases: dict[int, np.ndarray] = {}
 
     def draw(self, rng: np.random.Generator, settings: NeuralSettings) -> Lesson:
-        number = int(rng.integers(_SHAPES))
+        self._last = number = int(rng.integers(_SHAPES))
         if number not in self._groups:
             own = np.random.default_rng([self._seed, number])
             shape = draw_shape(own)
@@ -170,3 +187,11 @@ class Family:
         parts = zip(*(member.draw(rng, endings) for member in members), strict=True)
         downlink, uplink_gain, arrivals = map(np.concatenate, parts)
         return Lesson([member.statistics for member in members], (downlink, uplink_gain, arrivals))
+
+    def emphasis(self, lesson: Lesson, costs: np.ndarray) -> np.ndarray:
+        """More where little of the cost can be avoided, as those scenarios have weak gradients. It is measured once."""
+        if self._last not in self._emphases:
+            own = zip(*(np.split(part, len(costs)) for part in lesson.episodes), strict=True)
+            waste = np.array([*map(_waste, (one.system for one in lesson.statistics), own, costs)])
+            self._emphases[self._last] = (_USUAL_WASTE + _LEAST_WASTE) / (waste + _LEAST_WASTE)
+        return self._emphases[self._last]

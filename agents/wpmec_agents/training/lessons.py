@@ -17,6 +17,9 @@ class Lesson(NamedTuple):
 class Teacher(Protocol):
     def draw(self, rng: np.random.Generator, settings: NeuralSettings) -> Lesson: ...
 
+    def emphasis(self, lesson: Lesson, costs: np.ndarray) -> np.ndarray:
+        """How much each scenario of the last lesson counts, given the policy's mean cost on it."""
+
 
 def count_endings(statistics: Statistics, settings: NeuralSettings) -> int:
     """Tasks that must be computed in the last slot bring most of the noise, and are cheap to draw again."""
@@ -54,3 +57,6 @@ class OneScenario:
         episodes = empty_slots(count, system.num_slots, system.num_users, system.num_antennas)
         self._source.draw([rng] * count, np.arange(count), episodes)
         return Lesson([statistics], episodes)
+
+    def emphasis(self, lesson: Lesson, costs: np.ndarray) -> np.ndarray:
+        return np.ones(len(costs))

@@ -41,11 +41,13 @@ class PathwiseLearner:
         self.optimizers = [Soap(self.module.parameters())]
 
     def loss(self, lesson: Lesson) -> torch.Tensor:
-        """The logarithm of each scenario's mean cost, so that all count alike. Those without a task are left out."""
+        """The logarithm of each scenario's mean cost, so that units do not matter. Idle ones are left out."""
         rule = self._rule(TORCH, self._weights, lesson.statistics)
         costs = episode_costs(rule, [one.system for one in lesson.statistics], lesson.episodes)
         busy = torch.from_numpy(lesson.episodes[2].reshape(len(costs), -1).any(axis=1))
-        return costs[busy].mean(dim=1).log().sum() / len(costs)
+        means = costs.mean(dim=1)
+        emphasis = torch.from_numpy(self._teacher.emphasis(lesson, means.detach().numpy()))
+        return emphasis[busy] @ means[busy].log() / len(costs)
 
     def learn(self, until: int, update: Callable[[int], None]) -> None:
         (optimizer,) = self.optimizers

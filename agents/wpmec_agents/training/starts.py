@@ -39,6 +39,17 @@ def new_weights(rule: type[AnyRule], settings: NeuralSettings, rng: np.random.Ge
     return weights
 
 
+def widened(weights: Mapping[str, np.ndarray], width: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """A wider network that plays the same, as its old units do not read its new ones yet."""
+    size = NeuralSettings.model_validate({"width": width, "passes": network_size(weights)[1]})
+    wider = new_weights(rule_of(weights), size, rng)
+    for name, values in wider.items():
+        old = weights[name]
+        values[: len(old)] = 0.0
+        values[tuple(map(slice, old.shape))] = old
+    return wider
+
+
 def checkpoint_start(checkpoint: Mapping[str, np.ndarray], settings: Any) -> dict[str, np.ndarray]:
     """Weights of the shapes that a checkpoint will fill. A run that began in format 1 stays in it."""
     first = np.shape(checkpoint.get("module/0", ()))[1:] == (STATE_FEATURES,)
