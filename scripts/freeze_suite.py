@@ -1,4 +1,4 @@
-"""Freeze a version of the suite, with the floors in wpmec_oracles/floor/floors.json.
+"""Freeze a version of the suite, with today's neural policy as a control and the floors that ship.
 
     python scripts/freeze_suite.py VERSION
 
@@ -7,14 +7,28 @@ A released version never changes, so this refuses one that exists.
 
 import sys
 
-from wpmec_bench.leaderboard.suite import DATA, make_suite, save_suite
-from wpmec_gym import SCENARIOS, load_scenario
+from wpmec_bench.leaderboard.freezing import fresh_costs, make_track
+from wpmec_bench.leaderboard.suite import DATA, Suite, save_suite
+from wpmec_gym import load_scenario
 from wpmec_oracles.floor import known_floor
 
+# The suite's episodes, and the fresh ones. Heavy tails need more of both.
+SIZES = {
+    "paper": (4000, 200_000),
+    "drain": (2000, 20_000),
+    "shared-band": (2000, 100_000),
+    "near-far": (2000, 50_000),
+    "bursty": (1000, 50_000),
+    "large": (500, 20_000),
+    "sensor": (800, 15_000),
+    "overload": (200, 3_000),
+}
+
 if __name__ == "__main__":
-    version, scenarios = int(sys.argv[1]), {name: load_scenario(name) for name in SCENARIOS}
+    version, tracks = int(sys.argv[1]), {}
     if (DATA / f"suite-v{version}.json").exists():
         sys.exit(f"suite version {version} is frozen already")
-    episodes = {name: 2000 if scenario.num_slots == 10 else 200 for name, scenario in scenarios.items()}
-    floors = {name: floor for name, scenario in scenarios.items() if (floor := known_floor(scenario))}
-    save_suite(make_suite(version, episodes, floors))
+    for name, (episodes, fresh) in SIZES.items():
+        floor = known_floor(load_scenario(name)) or sys.exit(f"no floor ships for {name}")
+        tracks[name] = make_track(name, version, episodes, floor, fresh_costs(name, version, fresh))
+    save_suite(Suite(version, tracks))

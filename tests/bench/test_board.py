@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from support import near
+from support import near, wpmec_json
 from wpmec_agents import AGENTS
 from wpmec_bench import build_board
 from wpmec_bench.leaderboard.entries import Result, read_entry, write_entry
-from wpmec_bench.leaderboard.suite import DATA
+from wpmec_bench.leaderboard.suite import load_suite, shipped_entries
+from wpmec_gym import InputError
 
+OLD, DATA = shipped_entries(1), shipped_entries(2)
 NASTY = '=1+1 <img src=x onerror="window.hit=1"> | \\input{a} 100% & _x_ [l](u)'
 
 
@@ -20,7 +22,7 @@ def table(folder):
 
 
 def test_ranks_ties_and_the_overall_mean(suite, tmp_path):
-    model, noise = read_entry(DATA / "myopic.entry.json"), np.random.default_rng(0).uniform(0.9, 1.1, 150)
+    model, noise = read_entry(OLD / "myopic.entry.json"), np.random.default_rng(0).uniform(0.9, 1.1, 150)
     factors = {
         "a": (2 * noise, 8 * noise),
         "b": (2 * noise[::-1], 8.01 * noise),
@@ -60,6 +62,36 @@ def test_names_stay_text_in_every_table(board):
     assert r"\textbar{} \textbackslash{}input\{a\} 100\% \& \_x\_ {[}l{]}(u)" in latex
 
 
+def test_calibrated_gaps_stand_beside_the_gaps(board):
+    row, track = table(board)["paper", "neural"], load_suite().tracks["paper"]
+    optimum, neural, _ = track.calibration.means
+    assert float(row["calibrated_gap"]) == near(neural / optimum - 1, 1e-3)
+    assert float(row["gap"]) == near(track.calibration.costs[1].sum() / track.optimum.sum() - 1, 1e-3)
+    for name in ("index.html", "leaderboard.md", "leaderboard.tex"):
+        assert f"{100 * float(row['calibrated_gap']):.1f}" in (board / name).read_text()
+
+
+@pytest.mark.parametrize("scenario", load_suite().tracks)
+def test_agents_near_the_reference_are_measured_sharply_and_lie_above_the_floor(board, scenario):
+    for agent in ("neural", "tree-mpc"):
+        row = table(board)[scenario, agent]
+        low, high = float(row["calibrated_gap_low"]), float(row["calibrated_gap_high"])
+        assert high - low <= (0.06 if scenario == "bursty" else 0.02)
+        assert high > load_suite().tracks[scenario].floor.floor_ci[0]
+
+
+def test_entries_of_suite_1_still_rank_on_a_board_of_their_own(tmp_path):
+    shutil.copy(OLD / "mpc.entry.json", tmp_path / "old.entry.json")
+    assert len(wpmec_json("leaderboard", "build", "--out", tmp_path)["files"]) == 4
+    old = table(tmp_path)
+    assert (old["overall", "mpc (2)"]["rank"], old["drain", "mpc (2)"]["calibrated_gap"]) == ("5", "")
+    assert len(build_board(tmp_path, [DATA / "zero.entry.json"])) == 8
+    assert table(tmp_path / "suite-1") == old
+    assert table(tmp_path)["sensor", "zero"]["suite_version"] == "2"
+    with pytest.raises(InputError, match=r"old\.entry\.json.*suite version 1, not 2"):
+        build_board(tmp_path, suite=2)
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
 def test_the_page_is_self_contained_sorts_and_fits_a_phone(board):
     with sync_playwright() as playwright:
@@ -73,7 +105,7 @@ def test_the_page_is_self_contained_sorts_and_fits_a_phone(board):
         assert (requests, errors, page.evaluate("window.hit")) == ([(board / "index.html").as_uri()], [], None)
         assert NASTY in page.locator("#paper bdi").all_inner_texts()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert page.locator("svg line.floor").count() == 6
+        assert page.locator("svg line.floor").count() == 8
 
         def times():
             cells = page.locator("#drain tbody td:last-child").all()

@@ -22,7 +22,7 @@ def test_a_stored_policy_and_scenario_give_the_stored_report(name):
 
 
 def test_a_stored_entry_and_its_decisions_verify():
-    whole = load_suite().tracks["drain"]
+    whole = load_suite(1).tracks["drain"]
     track = replace(whole, optimum=whole.optimum[:2], lower_bound=whole.lower_bound[:2])
     findings = verify_entry(STORED / "sample.entry.json", suite=Suite(1, {"drain": track}))
     assert [finding.check for finding in findings if finding.passed][-3:] == ["bound", "floor", "replay"]

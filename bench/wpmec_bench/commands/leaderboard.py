@@ -3,7 +3,7 @@
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,6 +13,10 @@ from wpmec_bench.commands.shared import Agent, AsJson, Cluster, Jobs, Overrides,
 
 app = typer.Typer(help="Score an agent on the frozen suite, check entries, and build the board.", no_args_is_help=True)
 Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders of them.", show_default=False)]
+
+
+def _suite(default: str) -> Any:
+    return typer.Option(metavar="VERSION", help="The version of the suite: 1 or 2.", show_default=default)
 
 
 @app.command()
@@ -33,6 +37,7 @@ def run(
     overrides: Overrides = None,
     env_version: EnvVersion = None,
     wrappers: Wrappers = None,
+    suite: Annotated[int | None, _suite("2")] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
@@ -55,6 +60,7 @@ def run(
                 settings=shared.parse_overrides(overrides),
                 version=env_version,
                 wrappers=wrappers or None,
+                suite=suite,
                 jobs=jobs,
                 cluster=cluster,
                 progress=True,
@@ -64,9 +70,11 @@ def run(
         raise
     scores = read_scores(path)
     data = {"entry": path, "scenarios": {key: score.summary() for key, score in scores.items()}}
-    rows = [(key, score.describe()) for key, score in scores.items()]
+    sharper = {key: score.calibrated.describe() for key, score in scores.items() if score.calibrated}
+    rows = [(key, score.describe(), *[sharper.get(key, "")] * bool(sharper)) for key, score in scores.items()]
+    header = "Scenario", "Gap (95% interval)", *["Calibrated gap"] * bool(sharper)
     notes = [f"{key}: {score.first_failure}" for key, score in scores.items() if score.first_failure]
-    show(as_json, data, f"Wrote {path}", rows, ("Scenario", "Gap (95% interval)"), "\n".join(notes))
+    show(as_json, data, f"Wrote {path}", rows, header, "\n".join(notes))
 
 
 @app.command()
@@ -77,6 +85,7 @@ def verify(
     wrappers: Wrappers = None,
     episodes: Annotated[int | None, typer.Option(help="Fresh episodes.", show_default="as in the suite")] = None,
     seed: Annotated[int | None, typer.Option(help="Of the fresh episodes.", show_default="unpredictable")] = None,
+    suite: Annotated[int | None, _suite("each entry's own")] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
@@ -99,6 +108,7 @@ def verify(
                     wrappers=wrappers or None,
                     episodes=episodes,
                     seed=seed,
+                    suite=suite,
                     jobs=jobs,
                     cluster=cluster,
                     progress=True,
@@ -124,10 +134,11 @@ def verify(
 def build(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the board. Entries in it are added.")],
     entries: Entries = None,
+    suite: Annotated[int | None, _suite("that of your entries, or 2")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Build the page, and its Markdown, CSV and LaTeX tables, from the shipped entries and yours."""
     from wpmec_bench.leaderboard.board import build_board
 
-    files = build_board(out, entries or ())
+    files = build_board(out, entries or (), suite=suite)
     show(as_json, {"files": files}, f"Wrote {len(files)} files", [[str(file)] for file in files])

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from wpmec_bench.formats import duration, percent, with_interval
-from wpmec_bench.leaderboard.standings import Standing
+from wpmec_bench.leaderboard.standings import Score, Standing
 from wpmec_bench.leaderboard.suite import Suite
 
 FORMAT_VERSION = 1
@@ -23,17 +23,20 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|~$!@:]|(?<=www)\.)", r"\\\1", text)
 
 
-def summary_rows(tables: Tables, suite: Suite) -> list[list[str]]:
+def summary_rows(tables: Tables, suite: Suite, calibrated: bool = False) -> list[list[str]]:
     """One row an agent, then the floor: place, name, the geometric mean, and each scenario's gap."""
+
+    def shown(score: Score) -> float | None:
+        return ((score.calibrated or Score()) if calibrated else score).gap
+
     rows = []
     for standing in tables[OVERALL]:
-        overall = "–" if standing.score.gap is None else f"{1 + standing.score.gap:,.3f}"
-        row = [standing.place, standing.name, overall]
+        overall = shown(standing.score)
+        row = [standing.place, standing.name, "–" if overall is None else f"{1 + overall:,.3f}"]
         for scenario in suite.tracks:
             score = next((other.score for other in tables[scenario] if other.name == standing.name), None)
-            row.append(
-                "–" if score is None else "unranked" if score.problem or score.gap is None else percent(score.gap)
-            )
+            gap = None if score is None or score.problem else shown(score)
+            row.append("–" if score is None else "unranked" if gap is None else percent(gap))
         rows.append(row)
     return [*rows, ["", "causal floor", "", *(percent(track.floor.floor) for track in suite.tracks.values())]]
 
@@ -43,21 +46,33 @@ def _markdown_table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def _scenario_table(standings: list[Standing], calibrated: bool) -> str:
+    rows = []
+    for s in standings:
+        sharper = [(s.score.calibrated or Score()).describe()] * calibrated
+        seconds = duration(s.score.decision_time or 0)
+        rows.append([s.place, s.name, s.score.describe(), *sharper, seconds, ", ".join(s.tied_with)])
+    gaps = ["Gap (95% interval)", *["Calibrated gap"] * calibrated]
+    return _markdown_table(["Rank", "Agent", *gaps, "Decision", "Tied with"], rows)
+
+
 def as_markdown(tables: Tables, suite: Suite) -> str:
+    header = ["Rank", "Agent", "Overall", *suite.tracks]
     parts = [
         f"# wpmec-gym leaderboard, suite version {suite.version}\n",
-        "Overall is the geometric mean of energy over optimum. The other columns are gaps.\n"
+        "Overall is the geometric mean of cost over optimum. The other columns are gaps.\n"
         "A rank with = is tied: a paired bootstrap at 95% cannot separate it from another agent.\n",
-        _markdown_table(["Rank", "Agent", "Overall", *suite.tracks], summary_rows(tables, suite)),
+        _markdown_table(header, summary_rows(tables, suite)),
     ]
+    if suite.calibrated:
+        parts.append(
+            "Calibrated gaps have the luck of the suite's episodes taken out, so they compare with the floor.\n"
+        )
+        parts.append(_markdown_table(header, summary_rows(tables, suite, calibrated=True)))
     for scenario, track in suite.tracks.items():
         floor = with_interval(track.floor.floor, track.floor.floor_ci)
-        rows = [
-            [s.place, s.name, s.score.describe(), duration(s.score.decision_time or 0), ", ".join(s.tied_with)]
-            for s in tables[scenario]
-        ]
         parts.append(f"## {scenario}\n\n{len(track.optimum):,} episodes. The causal floor is {floor}.\n")
-        parts.append(_markdown_table(["Rank", "Agent", "Gap (95% interval)", "Decision", "Tied with"], rows))
+        parts.append(_scenario_table(tables[scenario], suite.calibrated))
     return "\n".join(parts)
 
 
@@ -66,17 +81,23 @@ def _cell(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _bracketed(score: Score) -> tuple[float | None, ...]:
+    return score.gap, *(score.interval or (None, None))
+
+
 def as_csv(tables: Tables, suite: Suite) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     columns = "scenario rank agent gap gap_low gap_high floor decision_seconds tied_with problem"
-    writer.writerow([*columns.split(), "suite_version", "format_version"])
+    versions, calibrations = "suite_version format_version", "calibrated_gap calibrated_gap_low calibrated_gap_high"
+    writer.writerow(f"{columns} {versions} {calibrations}".split())
     for scenario, standings in tables.items():
         floor = None if scenario == OVERALL else suite.tracks[scenario].floor.floor
         for s in standings:
-            numbers = s.score.gap, *(s.score.interval or (None, None)), floor, s.score.decision_time
+            numbers = *_bracketed(s.score), floor, s.score.decision_time
             texts = _cell(" / ".join(s.tied_with)), _cell(s.score.problem)
-            writer.writerow([scenario, s.rank, _cell(s.name), *numbers, *texts, suite.version, FORMAT_VERSION])
+            rest = suite.version, FORMAT_VERSION, *_bracketed(s.score.calibrated or Score())
+            writer.writerow([scenario, s.rank, _cell(s.name), *numbers, *texts, *rest])
     return buffer.getvalue()
 
 
@@ -84,19 +105,17 @@ def as_latex(tables: Tables, suite: Suite) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join("".join(_LATEX.get(char, char) for char in cell) for cell in cells) + r" \\"
 
-    *agents, floor = map(line, summary_rows(tables, suite))
+    def block(calibrated: bool) -> list[str]:
+        *agents, floor = map(line, summary_rows(tables, suite, calibrated))
+        header = line(["Rank", "Agent, calibrated" if calibrated else "Agent", "Overall", *suite.tracks])
+        return [header, r"\hline", *agents, r"\hline", floor, r"\hline"]
+
     lines = [
-        f"% wpmec-gym suite version {suite.version}. Overall: geometric mean of energy over optimum. The rest: gaps.",
+        f"% wpmec-gym suite version {suite.version}. Overall: geometric mean of cost over optimum. The rest: gaps.",
         rf"\begin{{tabular}}{{ll{'r' * (len(suite.tracks) + 1)}}}",
-        *(
-            r"\hline",
-            line(["Rank", "Agent", "Overall", *suite.tracks]),
-            r"\hline",
-            *agents,
-            r"\hline",
-            floor,
-            r"\hline",
-        ),
+        r"\hline",
+        *block(False),
+        *(block(True) if suite.calibrated else ()),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

@@ -51,7 +51,11 @@ def _place_labels(points: list[dict[str, Any]]) -> None:
 
 
 def _section(track: Track, standings: list[Standing]) -> dict[str, Any]:
-    ranked = [(s.name, s.score.gap or 0.0, max(s.score.decision_time or 0.0, 1e-7)) for s in standings if s.rank]
+    ranked = [
+        (s.name, (s.score.calibrated or s.score).gap or 0.0, max(s.score.decision_time or 0.0, 1e-7))
+        for s in standings
+        if s.rank
+    ]
     low = 0.85 * max(min([track.floor.floor, *(gap for _, gap, _ in ranked)]), 1e-4)
     axis = LogAxis(low, 1.25 * max([1.3 * low, *(gap for _, gap, _ in ranked if gap < _WIDEST * low)]))
     times = [seconds for *_, seconds in ranked] or [1e-3]

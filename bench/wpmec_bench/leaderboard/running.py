@@ -27,7 +27,7 @@ from wpmec_bench.leaderboard.entries import (
     decisions_path,
     write_entry,
 )
-from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
 from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, load_scenario
 from wpmec_gym.checks import Settings, check_choice, check_integer
@@ -150,15 +150,16 @@ def run_entry(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: bool = False,
-    suite: Suite | None = None,
+    suite: Suite | int | None = None,
 ) -> Path:
     """Score an agent, or a name for ``load_agent``, and write its entry into the folder or ``.json`` file ``out``.
 
     ``episodes`` makes a trial that is not ranked. ``training`` may declare ``seconds``, ``steps`` and ``seeds``.
     An episode where the agent raises, or returns NaN, is marked as failed, and its scenario gets no score. A fault
     of ours or of the machine stops the run, which can be resumed. ``version`` and ``wrappers`` are as for ``evaluate``.
+    ``suite`` is the version of the suite, by default the newest.
     """
-    suite, agent = suite or load_suite(), str(Path(agent).absolute()) if isinstance(agent, os.PathLike) else agent
+    suite, agent = find_suite(suite), str(Path(agent).absolute()) if isinstance(agent, os.PathLike) else agent
     label = agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
     playable = [key for key in suite.tracks if key in supported_scenarios(label)]
     chosen, version = _named(scenarios or playable, version, suite)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wpmec_bench.formats import with_interval
 from wpmec_bench.leaderboard.entries import Entry, Result, read_entry
-from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
 from wpmec_bench.leaderboard.verification import check_coverage, check_result, replay
 from wpmec_gym import InputError
 from wpmec_gym.files import naming
@@ -25,6 +25,7 @@ class Score:
     decision_time: float | None = None
     problem: str = ""
     first_failure: str = ""
+    calibrated: "Score | None" = None  # the gap without the luck of the suite's episodes
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -37,7 +38,9 @@ class Score:
 
     def summary(self) -> dict[str, Any]:
         names = "gap", "decision_time", "problem", "first_failure"
-        return {name: getattr(self, name) for name in names} | {"gap_ci": self.interval}
+        calibrated = self.calibrated or Score()
+        gaps = {"gap_ci": self.interval, "calibrated_gap": calibrated.gap, "calibrated_gap_ci": calibrated.interval}
+        return {name: getattr(self, name) for name in names} | gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,8 @@ def _score(result: Result, track: Track) -> Score:
         failed = f"the agent failed on {np.isnan(energy).sum():,} of {len(energy):,} episodes"
         return Score(problem=failed if np.isnan(energy).any() else problem, first_failure=failure)
     optimum = track.optimum[: len(energy)]
-    return Score(gap(energy, optimum), resampled_gaps(energy, optimum), result.decision_time, problem)
+    calibrated = Score(*track.calibration.gap(energy)) if track.calibration and not problem else None
+    return Score(gap(energy, optimum), resampled_gaps(energy, optimum), result.decision_time, problem, "", calibrated)
 
 
 def entry_scores(entry: Entry, suite: Suite) -> dict[str, Score]:
@@ -77,22 +81,28 @@ def replayed_scores(path: Path, entry: Entry, suite: Suite) -> dict[str, Score]:
     for name, score in scores.items():
         if entry.decisions and not score.problem:
             finding = replay(path, entry.results[name], suite.tracks[name])
-            scores[name] = score if finding.passed else replace(score, problem=finding.message)
+            scores[name] = score if finding.passed else replace(score, problem=finding.message, calibrated=None)
     return scores
 
 
 def read_scores(path: Path) -> dict[str, Score]:
-    return entry_scores(read_entry(path), load_suite())
+    entry = read_entry(path)
+    return entry_scores(entry, find_suite(None, entry.suite_version))
+
+
+def _geometric_mean(scores: Sequence[Score]) -> Score:
+    mean = float(np.expm1(np.log1p(np.array([score.gap for score in scores])).mean()))
+    # Scenarios with equally many episodes share their random numbers, and so also their resamples.
+    return Score(mean, np.expm1(np.log1p([score.resampled for score in scores]).mean(axis=0)))
 
 
 def overall_score(scores: Mapping[str, Score], suite: Suite) -> Score:
-    """The geometric mean of energy over optimum, minus one. It needs a sound score on every scenario."""
+    """The geometric mean of cost over optimum, minus one. It needs a sound score on every scenario."""
     sound = [score for score in scores.values() if not score.problem]
     if len(sound) < len(suite.tracks):
         return Score(problem=f"scored on {len(sound)} of {len(suite.tracks)} scenarios")
-    mean = float(np.expm1(np.log1p(np.array([score.gap for score in sound])).mean()))
-    # Scenarios with equally many episodes share their random numbers, and so also their resamples.
-    return Score(mean, np.expm1(np.log1p([score.resampled for score in sound]).mean(axis=0)))
+    calibrated = [score.calibrated for score in sound if score.calibrated]
+    return replace(_geometric_mean(sound), calibrated=_geometric_mean(calibrated) if suite.calibrated else None)
 
 
 def rank(scores: Mapping[str, Score]) -> list[Standing]:

@@ -1,23 +1,29 @@
-"""The benchmark protocol as data: which episodes, their certified optima, and their floors."""
+"""The benchmark protocol as data: which episodes, their certified optima, their floors, and their calibration."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from wpmec_agents import load_agent
-from wpmec_gym import Instance, WpmecError, load_scenario
+from wpmec_bench.leaderboard.calibration import CONTROLS, Calibration
+from wpmec_gym import InputError, Instance, WpmecError, load_scenario
+from wpmec_gym.checks import check_integer
 from wpmec_gym.files import ArrayFile, read_document, write_arrays, write_text
 from wpmec_gym.scenarios import ScenarioSource, draw_from
-from wpmec_oracles import Floor, evaluate, solve
+from wpmec_oracles import Floor
 from wpmec_oracles.sampling import stream
 
 DATA = Path(__file__).parent / "data"
-FORMAT_VERSION = 1
+VERSIONS = 1, 2
+FORMAT_VERSION = 2  # A suite without calibration is written as version 1.
+_STREAM_SEED = 1  # Of every version, so that a later suite begins with the episodes of an earlier one.
 _ROUNDING = 1e-9  # Platforms differ by about 1e-15, and any redrawn number by far more than this.
+_ARRAYS = ("optimum", "lower_bound", "fingerprints")
+_CALIBRATION_ARRAYS = ("costs", "means", "covariance")
 
 
 class SuiteDrift(WpmecError):
@@ -34,18 +40,19 @@ class Track:
     lower_bound: np.ndarray  # J: (episodes,)
     fingerprints: np.ndarray  # (episodes, 5)
     floor: Floor
-    scatter: float  # a near-optimal policy's log of energy over optimum varies by this over √episodes
+    scatter: float  # a near-optimal policy's log of cost over optimum varies by this over √episodes
+    calibration: Calibration | None = None
 
     def instances(self, indices: Iterable[int]) -> Iterator[Instance]:
         """The test episodes, drawn anew and checked against their fingerprints."""
         source = ScenarioSource(load_scenario(self.scenario))
         for index in indices:
-            instance = draw_from(source, stream("suite", self.version, index))
+            instance = draw_episode(source, index)
             if not np.allclose(fingerprint(instance), self.fingerprints[index], rtol=0, atol=_ROUNDING):
                 raise SuiteDrift(
                     f"episode {index} of {self.scenario} is not the one that suite version {self.version} froze. "
                     f"NumPy {np.__version__} or a changed wpmec-gym draws other numbers, so scores would not compare: "
-                    f"install the NumPy release named in {DATA / 'suite-v1.json'}"
+                    f"install the NumPy release named in {DATA / f'suite-v{self.version}.json'}"
                 )
             yield instance
 
@@ -54,6 +61,14 @@ class Track:
 class Suite:
     version: int
     tracks: dict[str, Track]
+
+    @property
+    def calibrated(self) -> bool:
+        return all(track.calibration for track in self.tracks.values())
+
+
+def draw_episode(source: ScenarioSource, index: int) -> Instance:
+    return draw_from(source, stream("suite", _STREAM_SEED, index))
 
 
 def fingerprint(instance: Instance) -> np.ndarray:
@@ -67,50 +82,45 @@ def fingerprint(instance: Instance) -> np.ndarray:
     return np.array(sums)
 
 
-def _scatter(scenario: str) -> float:
-    report = evaluate(load_agent("neural", scenario), scenario, 1000, split="validation")
-    return float(np.std(report.costs / report.cost - report.optimal_costs / report.optimal_cost))
-
-
-def make_suite(version: int, episodes: Mapping[str, int], floors: Mapping[str, Floor]) -> Suite:
-    """Draw and solve a suite's episodes."""
-    tracks = {}
-    for name, count in episodes.items():
-        draw = partial(draw_from, ScenarioSource(load_scenario(name)))
-        rows = []
-        for index in range(count):
-            instance = draw(stream("suite", version, index))
-            solution = solve(instance)
-            rows.append([solution.cost, solution.lower_bound, *fingerprint(instance)])
-        table = np.array(rows)
-        tracks[name] = Track(name, version, table[:, 0], table[:, 1], table[:, 2:], floors[name], _scatter(name))
-    return Suite(version, tracks)
-
-
-_ARRAYS = ("optimum", "lower_bound", "fingerprints")
+def shipped_entries(version: int) -> Path:
+    """The folder of the built-in agents' entries."""
+    return DATA / f"suite-{version}"
 
 
 def save_suite(suite: Suite, folder: Path = DATA) -> None:
-    arrays = {f"{name}.{key}": getattr(track, key) for name, track in suite.tracks.items() for key in _ARRAYS}
-    write_arrays(folder / f"suite-v{suite.version}.npz", arrays | {"format_version": FORMAT_VERSION})
-    tracks = {
-        name: {"episodes": len(track.optimum), "scatter": track.scatter, "floor": asdict(track.floor)}
-        for name, track in suite.tracks.items()
-    }
-    document = {"format_version": FORMAT_VERSION, "numpy": np.__version__, "scenarios": tracks}
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION if suite.calibrated else 1}
+    document: dict[str, Any] = arrays | {"numpy": np.__version__, "scenarios": {}}
+    for name, track in suite.tracks.items():
+        arrays |= {f"{name}.{key}": getattr(track, key) for key in _ARRAYS}
+        facts = {"episodes": len(track.optimum), "scatter": track.scatter, "floor": asdict(track.floor)}
+        if track.calibration:
+            arrays |= {f"{name}.{key}": getattr(track.calibration, key) for key in _CALIBRATION_ARRAYS}
+            facts |= {"controls": CONTROLS, "fresh_episodes": track.calibration.fresh_episodes}
+        document["scenarios"][name] = facts
+    write_arrays(folder / f"suite-v{suite.version}.npz", arrays)
     write_text(folder / f"suite-v{suite.version}.json", json.dumps(document, indent=1) + "\n")
 
 
 @cache
-def load_suite(version: int = 1, folder: Path = DATA) -> Suite:
-    document, file = (
-        read_document(folder / f"suite-v{version}.json", FORMAT_VERSION),
-        ArrayFile(folder / f"suite-v{version}.npz"),
-    )
-    tracks = {}
-    for name, track in document["scenarios"].items():
+def load_suite(version: int = VERSIONS[-1], folder: Path = DATA) -> Suite:
+    document = read_document(folder / f"suite-v{version}.json", FORMAT_VERSION)
+    file, tracks = ArrayFile(folder / f"suite-v{version}.npz"), {}
+    for name, facts in document["scenarios"].items():
         optimum, lower_bound, fingerprints = file.load(*(f"{name}.{key}" for key in _ARRAYS)).values()
-        tracks[name] = Track(
-            name, version, optimum, lower_bound, fingerprints, Floor(**track["floor"]), track["scatter"]
-        )
+        floor, calibration = Floor(**facts["floor"]), None
+        if "fresh_episodes" in facts:
+            costs, means, covariance = file.load(*(f"{name}.{key}" for key in _CALIBRATION_ARRAYS)).values()
+            calibration = Calibration(costs, means, covariance, facts["fresh_episodes"])
+        tracks[name] = Track(name, version, optimum, lower_bound, fingerprints, floor, facts["scatter"], calibration)
     return Suite(version, tracks)
+
+
+def find_suite(suite: Suite | int | None, wanted: int = VERSIONS[-1]) -> Suite:
+    """The suite that a user chose. Without a choice it is version ``wanted`` if that ships, and else the newest."""
+    if isinstance(suite, Suite):
+        return suite
+    if suite is None:
+        return load_suite(wanted if wanted in VERSIONS else VERSIONS[-1])
+    if check_integer("suite", suite, 0) not in VERSIONS:
+        raise InputError(f"suite must be {' or '.join(map(str, VERSIONS))}, got {suite}")
+    return load_suite(int(suite))

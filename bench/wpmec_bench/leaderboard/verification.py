@@ -12,7 +12,7 @@ import numpy as np
 
 from wpmec_bench.formats import percent
 from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, read_entry
-from wpmec_bench.leaderboard.suite import Suite, Track, load_suite
+from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
 from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.checks import check_integer, scalar
@@ -164,13 +164,15 @@ def verify_entry(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: bool = False,
-    suite: Suite | None = None,
+    suite: Suite | int | None = None,
 ) -> list[Finding]:
     """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded.
 
     Nor are its ``wrappers``, so pass those too if it has any. The agent then plays as it did for the entry.
+    The entry is checked on its own version of the suite, unless ``suite`` demands another.
     """
-    suite, entry = suite or load_suite(), read_entry(path)
+    entry = read_entry(path)
+    suite = find_suite(suite, entry.suite_version)
     if agent is not None and wrappers is None:
         if entry.wrappers:
             raise InputError(f"{path} was played through the wrappers {entry.wrappers!r}: pass them with the agent")

@@ -1,6 +1,8 @@
 """Random streams, the episodes and trees drawn from them, and intervals over such samples."""
 
+from wpmec_oracles.sampling.drawing import draw_many as draw_many
 from wpmec_oracles.sampling.gaps import (
+    RESAMPLES as RESAMPLES,
     excess as excess,
     gap as gap,
     gap_interval as gap_interval,

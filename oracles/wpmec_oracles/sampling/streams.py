@@ -10,7 +10,7 @@ import numpy as np
 
 from wpmec_gym.checks import check_integer
 
-STREAMS = ("evaluation", "validation", "suite", "floor", "agent", "fresh")
+STREAMS = ("evaluation", "validation", "suite", "floor", "agent", "fresh", "calibration")
 
 
 def stream(name: str, seed: int, index: int) -> np.random.Generator:
