@@ -17,7 +17,7 @@ from wpmec_oracles.sampling import RESAMPLES
 CONTROLS = "optimum", "neural", "zero"
 
 
-@lru_cache(4)
+@lru_cache(8)  # A board goes through every scenario's size for each entry.
 def _resamples(episodes: int) -> np.ndarray:
     """How often each bootstrap resample holds each episode: (resamples, episodes)."""
     picks = np.random.default_rng(0).integers(episodes, size=(RESAMPLES, episodes))

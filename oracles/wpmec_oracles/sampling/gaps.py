@@ -19,9 +19,9 @@ def gap(energy: np.ndarray, optimum: np.ndarray) -> float:
 def _resampled_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Both sums on bootstrap resamples of the episodes. Equal lengths get the same resamples, so they pair."""
     rng, count = np.random.default_rng(0), len(first)
-    both, rows = np.stack([first, second]), max(2**20 // count, 1)
-    blocks = (min(rows, RESAMPLES - done) for done in range(0, RESAMPLES, rows))
-    return np.hstack([both[:, rng.integers(count, size=(block, count))].sum(axis=-1) for block in blocks])
+    rows = max(2**17 // count, 1)
+    blocks = (rng.integers(count, size=(min(rows, RESAMPLES - done), count)) for done in range(0, RESAMPLES, rows))
+    return np.hstack([[first.take(picks).sum(axis=1), second.take(picks).sum(axis=1)] for picks in blocks])
 
 
 def resampled_ratios(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
