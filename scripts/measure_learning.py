@@ -89,8 +89,9 @@ def box(scenario: str, episodes: str) -> None:
     corners += [rng.choice([-1, 1], shape[1]) for _ in range(16)]
     worst, random = max(cost(corner.copy) for corner in corners), cost(lambda: rng.uniform(-1, 1, shape))
     print(f"{scenario}: the worst of 32 corners costs {worst / zero:.2f} times zero, random play {random / zero:.2f}")
+    projected = _controller_costs("neural", scenario, ThroughTheBox(scenario), envs.num_envs)
+    print(f"  neural through the box costs {projected.sum() / zero:.3f} times zero")
     if scenario in ("paper", "shared-band"):
-        projected = _controller_costs("neural", scenario, ThroughTheBox(scenario), envs.num_envs)
         mpc = _controller_costs("mpc", scenario, WpmecEnv(scenario, version=1, action_mode="physical"), envs.num_envs)
         saved = (mpc - projected) / mpc.mean()
         margin = 1.96 * saved.std() / np.sqrt(len(saved))
