@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from support import near, rollout
+from support import ROOT, near, rollout
 from wpmec_agents import load_agent
 from wpmec_bench import write_dataset
 from wpmec_bench.cli import app
@@ -212,3 +213,14 @@ def test_without_minari_the_error_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "wpmec_bench.datasets.store", raising=False)
     with pytest.raises(WpmecError, match=r'pip install "\.\[offline\]"'):
         write_dataset("zero", "drain", 1, ID)
+
+
+def test_a_stored_dataset_of_format_1_still_replays(root):
+    shutil.copytree(ROOT / "tests/data/format-1/datasets", root)
+    dataset = minari.load_dataset("sample-v0")
+    env = dataset.recover_environment()
+    assert (dataset.storage.metadata["format_version"], len(dataset)) == (1, 2)
+    for episode, facts in zip(dataset, dataset.storage.get_episode_metadata([0, 1]), strict=True):
+        rewards = rollout(env, episode.actions.__getitem__, seed=facts["seed"])[1]
+        np.testing.assert_allclose(rewards, episode.rewards, 1e-6)
+        assert solve(env.unwrapped.instance).cost == near(facts["optimal_cost"], 1e-6)
