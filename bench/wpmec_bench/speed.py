@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -145,8 +146,10 @@ def _stepper(env: Any, steps: int) -> Callable[[], float]:
 def _environments() -> Iterator[Measurement]:
     ids = "wpmec/Paper-v0", "wpmec/Paper-v1", "wpmec/Sensor-v1"
     steppers = [_stepper(gym.make("CartPole-v1"), 10_000)]
-    steppers += [_stepper(gym.make(name), 2000) for name in ids]
-    steppers += [_stepper(gym.make_vec(name, num_envs=1024), 21 if "Sensor" in name else 11) for name in ids]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is out of date")  # Version 0 is timed on purpose.
+        steppers += [_stepper(gym.make(name), 2000) for name in ids]
+        steppers += [_stepper(gym.make_vec(name, num_envs=1024), 21 if "Sensor" in name else 11) for name in ids]
     cartpole, *ours = np.median([[stepper() for stepper in steppers] for _ in range(16)][1:], axis=0)
     kinds = ("One step", ours[:3], 8), ("One step of each of 1,024", ours[3:], 1.5)
     for name, (old, paper, sensor), limit in kinds:
