@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wpmec_gym.numerics import cone
-from wpmec_gym.numerics.jit import allocating, entry, kernel
-from wpmec_gym.numerics.lanes import WIDTH, Lanes, fill, get_lane, if_positive, largest, maximum, real_lanes, with_lane
+from wpmec_gym.numerics.jit import allocating, kernel
+from wpmec_gym.numerics.lanes import WIDTH, Lanes, fill, if_positive, largest, maximum, real_lanes, with_lane
 from wpmec_gym.numerics.matrices import real_cholesky, real_solve
 
 TOLERANCE = 1e-6  # Relative distance of tr Q from its minimum.
@@ -144,19 +144,3 @@ def unload(beams: Beams, lane: int, downlink: np.ndarray, power: np.ndarray, cov
     for k in range(len(power)):
         power[k] *= scale
     cone.read_covariance(beams.cones, lane, beams.unit[lane] * scale, covariance)
-
-
-@entry("the beamformer")
-def cheapest_covariances(downlink: np.ndarray, power: np.ndarray, covariance: np.ndarray, price: np.ndarray) -> None:
-    """Solve a batch of problems along the first axis. ``price`` gets d tr Q / d power."""
-    count, users, antennas = downlink.shape
-    beams = new_beams(users, antennas)
-    for first in range(0, count, WIDTH):
-        last = min(first + WIDTH, count)
-        for i in range(first, last):
-            load(beams, i - first, downlink[i], power[i])
-        solve(beams, last - first, TOLERANCE)
-        for i in range(first, last):
-            unload(beams, i - first, downlink[i], power[i], covariance[i])
-            for k in range(users):
-                price[i, k] = get_lane(beams.vectors[PRICE, k], i - first) / cone.squared_norm(downlink[i, k])

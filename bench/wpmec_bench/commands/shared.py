@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -58,24 +58,12 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Iterable[An
         raise typer.BadParameter(f"{path} is named like a leaderboard entry", param_hint="--out")
     from wpmec_gym.files import check_writable
 
-    _check_out(check_writable, path)
-    if any(given and Path(given).resolve() == path.resolve() for given in inputs):
-        raise typer.BadParameter(f"{path} is the input, which would be lost", param_hint="--out")
-
-
-def check_output_folder(folder: Path | None) -> None:
-    """Refuse an --out folder that cannot be written to, before the work starts."""
-    from wpmec_gym.files import check_writable_folder
-
-    if folder is not None:
-        _check_out(check_writable_folder, folder)
-
-
-def _check_out(check: Callable[[Path], None], path: Path) -> None:
     try:
-        check(path)
+        check_writable(path)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--out") from None
+    if any(given and Path(given).resolve() == path.resolve() for given in inputs):
+        raise typer.BadParameter(f"{path} is the input, which would be lost", param_hint="--out")
 
 
 @contextmanager
