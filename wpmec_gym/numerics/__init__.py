@@ -4,6 +4,7 @@ from wpmec_gym.numerics.balance import balanced_local_bits as balanced_local_bit
 from wpmec_gym.numerics.cone import (
     Cones as Cones,
     new_cones as new_cones,
+    real_trace as real_trace,
     received_power as received_power,
     squared_norm as squared_norm,
 )

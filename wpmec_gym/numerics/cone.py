@@ -213,6 +213,14 @@ def squared_norm(channel: np.ndarray) -> float:
     return total
 
 
+@inlined
+def real_trace(covariance: np.ndarray) -> float:
+    total = 0.0
+    for m in range(len(covariance)):
+        total += covariance[m, m].real
+    return total
+
+
 @kernel
 def received_power(covariance: np.ndarray, channel: np.ndarray) -> float:
     """hᴴQh."""

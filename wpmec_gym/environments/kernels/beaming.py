@@ -4,19 +4,11 @@ import numpy as np
 
 from wpmec_gym.environments.kernels.tables import BEAM_CUT, POWER, REACH, WORTH, Play
 from wpmec_gym.numerics import beam, cone, priced_beam
-from wpmec_gym.numerics.jit import inlined, kernel
+from wpmec_gym.numerics.jit import kernel
 from wpmec_gym.numerics.lanes import WIDTH
 
 _BID_TOLERANCE = 1e-4  # Of the most that a slot's bids could spend.
 _CAPPED_TOLERANCE = 1e-9  # A schedule that sits at the cap would otherwise lose work when it is replayed.
-
-
-@inlined
-def _trace(covariance: np.ndarray) -> float:
-    total = 0.0
-    for m in range(len(covariance)):
-        total += covariance[m, m].real
-    return total
 
 
 @kernel
@@ -48,7 +40,7 @@ def sell(play: Play, rows: np.ndarray, demand: np.ndarray, auction: priced_beam.
         for k in range(len(downlink)):
             scale = max(scale, demand[i, POWER, k] / cone.received_power(covariance, downlink[k]))
         _blend(covariance, scale, covariance, 0.0)
-        unsettled[i] = not _trace(covariance) <= play.settings[0].max_beam_power
+        unsettled[i] = not cone.real_trace(covariance) <= play.settings[0].max_beam_power
         if not unsettled[i]:
             _receive(covariance, downlink, demand[i, POWER])
 
@@ -69,7 +61,7 @@ def supply(
     for lane, i in enumerate(rows):
         downlink, covariance = play.downlink[i, play.episodes[i].slot], play.covariance[i, play.episodes[i].slot]
         beam.unload(beams, lane, downlink, demand[i, POWER], cheapest)
-        needed, sold = _trace(cheapest), _trace(covariance) if bidding[i] else 0.0
+        needed, sold = cone.real_trace(cheapest), cone.real_trace(covariance) if bidding[i] else 0.0
         share = (cap - needed) / (sold - needed) if needed < cap < sold else 0.0
         _blend(covariance, share, cheapest, cap / needed if needed > cap else 1.0 - share)
         if max(needed, sold) > cap:

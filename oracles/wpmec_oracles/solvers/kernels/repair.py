@@ -5,7 +5,7 @@ Bits may be dropped here before they expire. A schedule that waits for that drop
 
 import numpy as np
 
-from wpmec_gym.numerics import inlined, kernel, received_power, squared_norm
+from wpmec_gym.numerics import inlined, kernel, real_trace, received_power, squared_norm
 from wpmec_oracles.solvers.kernels.balances import (
     dropped_at,
     incoming_backlog,
@@ -91,14 +91,6 @@ def _repair_bits(problem: Problem, shape: Shape, answer: Answer, node: int) -> N
         primal[SERVER_DROP] = over if may_drop else 0.0
 
 
-@inlined
-def _trace(covariance: np.ndarray) -> float:
-    total = 0.0
-    for m in range(len(covariance)):
-        total += covariance[m, m].real
-    return total
-
-
 @kernel
 def _repair_energy(problem: Problem, shape: Shape, answer: Answer, node: int, k: int) -> None:
     """Make up a shortfall in (9) with a matched beam, or by dropping work if that is cheaper or the only way."""
@@ -119,7 +111,7 @@ def _repair_energy(problem: Problem, shape: Shape, answer: Answer, node: int, k:
             -spare / (spent - problem.demand[node, k]), 1.0
         )  # Energy is convex, so this much less work will do.
         bits = share * (primal[node, LOCAL * users + k] + primal[node, OFFLOAD * users + k])
-        if beam > min(problem.drop_cost * bits, problem.beam_cap - _trace(covariance)):
+        if beam > min(problem.drop_cost * bits, problem.beam_cap - real_trace(covariance)):
             primal[node, LOCAL * users + k] *= 1.0 - share
             primal[node, OFFLOAD * users + k] *= 1.0 - share
             primal[node, DROP * users + k] += bits
@@ -139,14 +131,14 @@ def repair_schedule(problem: Problem, shape: Shape, answer: Answer) -> tuple[flo
     energy = dropped = 0.0
     for node in range(nodes):
         covariance = answer.covariance[node]
-        if _trace(covariance) > problem.beam_cap:
-            scale = problem.beam_cap / _trace(covariance)
+        if real_trace(covariance) > problem.beam_cap:
+            scale = problem.beam_cap / real_trace(covariance)
             for i in range(antennas):
                 for j in range(antennas):
                     covariance[i, j] *= scale
         _repair_bits(problem, shape, answer, node)
         for k in range(users):
             _repair_energy(problem, shape, answer, node, k)
-        energy += shape.weight[node] * (problem.server_cost * answer.primal[node, SERVER] ** 3 + _trace(covariance))
+        energy += shape.weight[node] * (problem.server_cost * answer.primal[node, SERVER] ** 3 + real_trace(covariance))
         dropped += shape.weight[node] * dropped_at(problem, answer.primal, node)
     return energy, dropped
