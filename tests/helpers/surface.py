@@ -1,13 +1,14 @@
 """Describes what programs can rely on, through public names alone.
 
-With a release on the path, ``python tests/helpers/surface.py`` records it in ``tests/data/release-VERSION``.
-A record is never regenerated.
+With a release on the path, ``python tests/helpers/surface.py NAME`` records it in ``tests/data/release-NAME``.
+A record is never regenerated, and leaves out the trajectories that an earlier one holds.
 """
 
 import importlib
 import inspect
 import io
 import json
+import os
 import sys
 import tempfile
 from collections import defaultdict
@@ -28,6 +29,7 @@ DATA = Path(__file__).resolve().parent.parent / "data"
 MODULES = ["wpmec_gym", "wpmec_oracles", "wpmec_agents", "wpmec_agents.sb3", "wpmec_bench"]
 CASE = DATA / "reference/two_slots.npz"
 (SCRIPT,) = entry_points(group="console_scripts", name="wpmec")
+LIMITED = DATA / "format-2/instance.npz"
 PHYSICAL = {"action_mode": "physical", "observation_mode": "physical"}
 
 # `reproduce` and `speed` take long, so their own tests check their keys.
@@ -43,8 +45,20 @@ COMMANDS = [
     "leaderboard run myopic --name mine --scenario drain --episodes 2 --jobs 1 --out board",
     "leaderboard verify --out board",
     "leaderboard build --out board",
+    "inspect limited.npz",
+    "inspect schedule.npz",
+    "inspect arrivals.csv --as arrivals",
+    "inspect traced.toml",
+    "explain myopic --beside zero --instance limited.npz --jobs 1",
+    "dataset myopic --scenario drain --episodes 2 --id mine-v0 --jobs 1",
 ]
-WRITTEN = ["report.json", "run/settings.json", "run/policy.json", "board/mine.entry.json"]
+WRITTEN = [
+    "report.json",
+    "run/settings.json",
+    "run/policy.json",
+    "board/mine.entry.json",
+    "datasets/mine-v0/data/metadata.json",
+]
 ENVIRONMENTS = {
     "paper": lambda: gym.make("wpmec/Paper-v0"),
     "scored": lambda: wpmec_oracles.OptimalityGap(gym.make("wpmec/Drain-v0", num_slots=4)),
@@ -55,6 +69,19 @@ ENVIRONMENTS = {
     "class": lambda: wpmec_gym.WpmecEnv("near-far", num_slots=4),
     "vector": lambda: gym.make_vec("wpmec/NearFar-v0", num_envs=3, num_slots=5),
     "physical vector": lambda: wpmec_gym.WpmecVectorEnv(2, "paper", num_slots=5, autoreset_mode="SameStep", **PHYSICAL),
+    "v1 paper": lambda: gym.make("wpmec/Paper-v1"),
+    "v1 energy reward": lambda: gym.make("wpmec/NearFar-v1", num_users=3, num_slots=5, reward="energy"),
+    "v1 bursty": lambda: gym.make("wpmec/Bursty-v1", num_users=3, num_slots=8),
+    "v1 sensor": lambda: wpmec_oracles.OptimalityGap(gym.make("wpmec/Sensor-v1", num_slots=8)),
+    "v1 overload": lambda: gym.make("wpmec/Overload-v1", num_slots=10),
+    "v1 regret": lambda: wpmec_oracles.RegretReward(gym.make("wpmec/SharedBand-v1", num_users=2, num_slots=4)),
+    "v1 replay": lambda: gym.make("wpmec/Replay-v1", instance=LIMITED),
+    "v1 physical": lambda: gym.make("wpmec/Sensor-v1", num_users=3, num_slots=8, **PHYSICAL),
+    "v1 vector": lambda: gym.make_vec("wpmec/SharedBand-v1", num_envs=3, num_users=3, num_slots=5),
+    "v1 limited vector": lambda: gym.make_vec("wpmec/Overload-v1", num_envs=2, num_slots=7, autoreset_mode="SameStep"),
+    "v0 sensor": lambda: gym.make("wpmec/Sensor-v0", num_users=3, num_slots=8),
+    "team": lambda: wpmec_gym.parallel_env("shared-band", num_users=2, num_slots=5),
+    "limited team": lambda: wpmec_gym.parallel_env("sensor", num_users=2, num_slots=7, server=False),
 }
 
 
@@ -100,7 +127,8 @@ def _samples():
 
     agents = [wpmec_agents.load_agent(name, "drain") for name in ("random", "myopic", "lyapunov", "mpc", "tree-mpc")]
     environments = [wpmec_gym.WpmecEnv("drain"), wpmec_gym.WpmecVectorEnv(2, "drain"), SB3VecEnv("drain", 2)]
-    return [*agents, *environments, GapCallback("drain"), wpmec_oracles.SolverError("failed")]
+    others = [GapCallback("drain"), wpmec_oracles.SolverError("failed"), wpmec_oracles.Team(abs)]
+    return [*agents, *environments, *others, wpmec_oracles.RegretReward(environments[0])]
 
 
 def names():
@@ -150,8 +178,11 @@ def _keys(value, path=""):
 def json_keys(folder):
     """The keys, at any depth, of what the commands print and write."""
     found = {}
-    with chdir(folder):
+    with chdir(folder), patch.dict(os.environ, MINARI_DATASETS_PATH=str(Path(folder, "datasets"))):
         Path("case.npz").write_bytes(CASE.read_bytes())
+        Path("limited.npz").write_bytes(LIMITED.read_bytes())
+        Path("arrivals.csv").write_text("a,b\n" + "1e5,2e5\n3e5,1e5\n" * 10)
+        Path("traced.toml").write_text('num_users = 2\nnum_slots = 3\narrival_trace = { path = "arrivals.csv" }\n')
         idle = {key: 0 * value for key, value in wpmec_oracles.solve(CASE).schedule.fields().items()}
         wpmec_gym.save_schedule(wpmec_gym.Schedule(**idle), "idle.npz")
         for command in COMMANDS:
@@ -180,12 +211,14 @@ def _flatten(value, path):
 
 
 def _bounds(space):
-    if isinstance(space, gym.spaces.Dict):
+    if isinstance(space, dict | gym.spaces.Dict):
         return {key: _bounds(part) for key, part in space.items()}
     return {"low": space.low, "high": space.high}
 
 
 def _action(space, rng):
+    if isinstance(space, dict):
+        return {agent: _action(own, rng) for agent, own in space.items()}
     if isinstance(space, gym.spaces.Dict):
         most = {"beam_power": 1e-2, "local_bits": 3e5, "offload_bits": 6e5, "server_bits": 3e6}
         return {key: rng.uniform(-0.1 * most[key], most[key], space[key].shape) for key in most}
@@ -201,26 +234,32 @@ def trajectory(name):
             rows[path].append(value.copy())
 
     observation, info = env.reset(seed=7)
-    keep(
-        first=observation,
-        first_info=info,
-        actions=_bounds(env.action_space),
-        observations=_bounds(env.observation_space),
-    )
+    actions, observations, team = env.action_space, env.observation_space, hasattr(env, "possible_agents")
+    if team:
+        actions, observations = ({agent: space(agent) for agent in env.agents} for space in (actions, observations))
+    keep(first=observation, first_info=info, actions=_bounds(actions), observations=_bounds(observations))
     for _ in range(12):
-        observation, reward, terminated, truncated, info = env.step(_action(env.action_space, rng))
+        observation, reward, terminated, truncated, info = env.step(_action(actions, rng))
         keep(observation=observation, reward=reward, terminated=terminated, truncated=truncated, info=info)
-        if terminated is True:
+        if terminated is True or (team and not env.agents):
             keep(first=env.reset()[0])
     return {path: np.stack(values) for path, values in rows.items()}
 
 
-def record():
-    folder = DATA / f"release-{wpmec_gym.__version__}"
+def recorded_trajectories():
+    found = {}
+    for path in DATA.glob("release-*/trajectories.npz"):
+        with np.load(path) as file:
+            found |= file
+    return found
+
+
+def record(release):
+    folder, earlier = DATA / f"release-{release}", recorded_trajectories()
     surface = {"names": names(), "signatures": signatures(), "ids": environment_ids(), "flags": flags()}
     with tempfile.TemporaryDirectory() as scratch:
         surface["json"] = json_keys(scratch)
-    arrays = {path: rows for name in ENVIRONMENTS for path, rows in trajectory(name).items()}
+    arrays = {path: rows for name in ENVIRONMENTS for path, rows in trajectory(name).items() if path not in earlier}
     folder.mkdir()
     sections = [
         f"{json.dumps(title)}: {{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in part.items()) + "\n}"
@@ -231,4 +270,4 @@ def record():
 
 
 if __name__ == "__main__":
-    record()
+    record(sys.argv[1])

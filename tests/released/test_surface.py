@@ -1,16 +1,27 @@
 """A program written against a release keeps working: what it could use may grow, but not shrink or change."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pytest
 
 import surface
 
-RECORD = surface.DATA / "release-0.1.0"
-RELEASED = json.loads((RECORD / "surface.json").read_text())
-# Defaults that are spelt differently now. The trajectories show that they mean the same.
-RESPELT = {"wpmec_gym.WpmecEnv": {"reward": "None"}, "wpmec_gym.WpmecVectorEnv": {"reward": "None"}}
+# Defaults that are spelt differently now. The trajectories show that a reward of None means the same, and an agent
+# with no scenario named still predicts as paper's does.
+RESPELT = {
+    "wpmec_gym.WpmecEnv": {"reward": "None"},
+    "wpmec_gym.WpmecVectorEnv": {"reward": "None"},
+    "wpmec_agents.load_agent": {"scenario": "None"},
+}
+recorded_trajectories = cache(surface.recorded_trajectories)
+
+
+@pytest.fixture(scope="module")
+def releases():
+    """Both call themselves 0.1.0, so the second is named by its commit."""
+    return [json.loads((surface.DATA / f"release-{name}/surface.json").read_text()) for name in ("0.1.0", "b7fd476")]
 
 
 def lost(released, now):
@@ -53,36 +64,41 @@ def test_a_broken_signature_is_told_from_a_grown_one(function, expected):
     assert [*breaks(surface.parameters(lambda a, b=1, *, d=3: 0), surface.parameters(function))] == expected
 
 
-def test_public_names_and_attributes_remain():
-    assert lost(RELEASED["names"], surface.names()) == {}
+def test_public_names_and_attributes_remain(releases):
+    now = surface.names()
+    for released in releases:
+        assert lost(released["names"], now) == {}
 
 
 @pytest.mark.parametrize("part", ["signatures", "flags"])
-def test_released_calls_and_command_lines_still_fit(part):
+def test_released_calls_and_command_lines_still_fit(releases, part):
     now = getattr(surface, part)()
-    found = {
-        name: [*breaks(before, now[name], RESPELT.get(name))] if name in now else ["gone"]
-        for name, before in RELEASED[part].items()
-    }
-    assert {name: problems for name, problems in found.items() if problems} == {}
+    for released in releases:
+        found = {
+            name: [*breaks(before, now[name], RESPELT.get(name))] if name in now else ["gone"]
+            for name, before in released[part].items()
+        }
+        assert {name: problems for name, problems in found.items() if problems} == {}
 
 
-def test_environment_ids_keep_their_entry_points():
+def test_environment_ids_keep_their_entry_points(releases):
     now = surface.environment_ids()
-    assert {name: now.get(name) for name in RELEASED["ids"]} == RELEASED["ids"]
+    for released in releases:
+        assert {name: now.get(name) for name in released["ids"]} == released["ids"]
 
 
 @pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
-def test_commands_keep_their_json_keys_and_exit_codes(tmp_path):
-    assert lost(RELEASED["json"], surface.json_keys(tmp_path)) == {}
+def test_commands_keep_their_json_keys_and_exit_codes(releases, tmp_path):
+    now = surface.json_keys(tmp_path)
+    for released in releases:
+        assert lost(released["json"], now) == {}
 
 
 @pytest.mark.parametrize("name", surface.ENVIRONMENTS)
-def test_version_0_plays_as_it_did(name):
+def test_a_released_environment_plays_as_it_did(name):
     now = surface.trajectory(name)
-    with np.load(RECORD / "trajectories.npz") as file:
-        released = {path: file[path] for path in file if path.startswith(f"{name}.")}
-    assert f"{name}.reward" in released
+    released = {path: rows for path, rows in recorded_trajectories().items() if path.startswith(f"{name}.")}
+    assert any(path.startswith(f"{name}.reward") for path in released)
     for path, before in released.items():
         assert (now[path].shape, now[path].dtype) == (before.shape, before.dtype), path
         if before.dtype.kind not in "fc" or path.endswith((".low", ".high")):
