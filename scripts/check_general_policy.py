@@ -1,4 +1,4 @@
-"""Play the general neural policy beside mpc and myopic, on new scenarios of its family and on any that you name."""
+"""Play the general neural policy beside mpc and myopic, on newly generated scenarios and on any that you name."""
 
 import argparse
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wpmec_agents import load_agent, load_policy
-from wpmec_agents.choosing import GENERAL, SHIPPED
-from wpmec_agents.training.family import draw_scenario
+from wpmec_agents.common.pretrained import GENERAL, SHIPPED
+from wpmec_agents.neural.training.generator import draw_scenario
 from wpmec_gym import Instance, load_instance, load_scenario
 from wpmec_oracles import evaluate
 

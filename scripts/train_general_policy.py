@@ -1,4 +1,4 @@
-"""Train the general neural policy on the family of scenarios, into a folder for ``shipped/neural-general``."""
+"""Train the general neural policy on generated scenarios, into a folder for ``shipped/neural-general``."""
 
 import argparse
 import json
@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from wpmec_agents.policies import load_policy, save_policy
-from wpmec_agents.training.family import Family
-from wpmec_agents.training.neural_settings import NeuralSettings
-from wpmec_agents.training.pathwise import PathwiseLearner
-from wpmec_agents.training.starts import widened
+from wpmec_agents import load_policy
+from wpmec_agents.common.policy_files import write_policy
+from wpmec_agents.neural.policy import rule_of
+from wpmec_agents.neural.training.generator import GeneratedScenarios
+from wpmec_agents.neural.training.initialization import widened
+from wpmec_agents.neural.training.learner import PathwiseLearner
+from wpmec_agents.neural.training.settings import NeuralSettings
 
 SAVES = 10
 
@@ -42,14 +44,13 @@ def main() -> None:
         facts["start"] = {key: earlier[key] for key in ("command", "steps", "seconds", "start") if key in earlier}
     arguments.out.mkdir(parents=True)
     torch.set_num_threads(1)
-    learner = PathwiseLearner(Family(seed=0), settings, arguments.steps, arguments.seed, 0, weights)
+    learner = PathwiseLearner(GeneratedScenarios(seed=0), settings, arguments.steps, arguments.seed, 0, weights)
     started = time.process_time()
     for part in range(1, SAVES + 1):
         learner.learn(arguments.steps * part // SAVES, lambda steps: None)
         seconds = round(time.process_time() - started, 1)
-        save_policy(
-            arguments.out, "neural", learner.policy_arrays(), None, steps=learner.steps, seconds=seconds, **facts
-        )
+        arrays, done = learner.policy_arrays(), {"algorithm": "neural", "steps": learner.steps, "seconds": seconds}
+        write_policy(arguments.out, arrays, None, rule_of(arrays).format_version, **done, **facts)
         print(f"{learner.steps:,} steps in {seconds} s", flush=True)
 
 

@@ -1,11 +1,11 @@
 """Baselines, controllers, shipped policies and training. Only training needs the extra ``train``."""
 
-from wpmec_agents.baselines import Myopic, RandomAgent
-from wpmec_agents.choosing import borrowed_from
-from wpmec_agents.lyapunov import Lyapunov
-from wpmec_agents.policies import load_policy
-from wpmec_agents.predictive import Mpc, TreeMpc
-from wpmec_agents.registry import AGENTS, load_agent
+from wpmec_agents.common.moved import keep_old_paths
+from wpmec_agents.common.pretrained import borrowed_from
+from wpmec_agents.controllers.baselines import Myopic, RandomAgent
+from wpmec_agents.controllers.lyapunov import Lyapunov
+from wpmec_agents.controllers.mpc import Mpc, TreeMpc
+from wpmec_agents.registry import AGENTS, load_agent, load_policy
 from wpmec_agents.training.trainer import train
 
 __all__ = [
@@ -20,3 +20,5 @@ __all__ = [
     "load_policy",
     "train",
 ]
+
+keep_old_paths()

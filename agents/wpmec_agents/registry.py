@@ -4,16 +4,22 @@ import importlib
 import inspect
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wpmec_agents.baselines import Myopic, RandomAgent, Zero
-from wpmec_agents.choosing import LEARNED, SHIPPED, controller_tunings, nearest_scenario
-from wpmec_agents.lyapunov import Lyapunov
-from wpmec_agents.policies import load_policy
-from wpmec_agents.predictive import Mpc, TreeMpc
-from wpmec_gym import SCENARIOS, InputError
+import numpy as np
+
+from wpmec_agents.actor_critic.policies import MlpPolicy, SharedPolicy
+from wpmec_agents.common.policy_files import read_policy
+from wpmec_agents.common.pretrained import LEARNED, SHARED_ALGORITHMS, SHIPPED, controller_tunings, nearest_scenario
+from wpmec_agents.controllers.baselines import Myopic, RandomAgent, Zero
+from wpmec_agents.controllers.lyapunov import Lyapunov
+from wpmec_agents.controllers.mpc import Mpc, TreeMpc
+from wpmec_agents.neural.policy import NeuralPolicy
+from wpmec_gym import SCENARIOS, InputError, Scenario
 from wpmec_gym.checks import check_choice, unknown
+from wpmec_gym.files import PathLike, naming
 
 CONTROLLERS = {"lyapunov": Lyapunov, "mpc": Mpc, "tree-mpc": TreeMpc}
 _BASELINES = {"zero": Zero, "random": RandomAgent, "myopic": Myopic}
@@ -23,6 +29,20 @@ AGENTS = (*_BASELINES, *CONTROLLERS, *LEARNED)  # The names of the built-in agen
 def supported_scenarios(name: str) -> tuple[str, ...]:
     """The built-in scenarios that an agent plays."""
     return LEARNED.get(name, SCENARIOS)
+
+
+def build_policy(algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None) -> Any:
+    check_choice("algorithm", algorithm, (*SHARED_ALGORITHMS, "neural", "ppo", "sac"))
+    if algorithm == "neural":
+        return NeuralPolicy(arrays, scenario)
+    return (SharedPolicy if algorithm in SHARED_ALGORITHMS else MlpPolicy)(algorithm, arrays, scenario)
+
+
+def load_policy(folder: PathLike) -> Any:
+    """The policy in a folder that ``train`` wrote."""
+    stored = read_policy(Path(folder))
+    with naming(Path(folder)):
+        return build_policy(*stored)
 
 
 def _import_agent(spec: str, settings: dict[str, Any]) -> Any:

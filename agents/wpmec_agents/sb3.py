@@ -1,9 +1,9 @@
 """For your own Stable-Baselines3 runs. Importing this needs the extra ``train``."""
 
-from wpmec_agents.training.callback import GapCallback
-from wpmec_agents.training.repeats import RepeatedVecEnv, SubtractLuck
-from wpmec_agents.training.shared import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, export_policy
-from wpmec_agents.training.vec_env import SB3VecEnv
+from wpmec_agents.actor_critic.callback import GapCallback
+from wpmec_agents.actor_critic.networks import SharedPpoPolicy, SharedSacPolicy, SharedTd3Policy, export_policy
+from wpmec_agents.actor_critic.repeats import RepeatedVecEnv, SubtractLuck
+from wpmec_agents.actor_critic.vec_env import SB3VecEnv
 
 __all__ = [
     "GapCallback",

@@ -97,11 +97,6 @@ def overlaps(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return gain, (power / (gain[..., None] * gain[..., None, :]) - np.eye(users)) * (antennas / max(users - 1, 1))
 
 
-def sharing(users: int, antennas: int) -> float:
-    """The price that all users can pay for one beam together, as a share of what a beam for one alone costs."""
-    return antennas / (users**0.5 + antennas**0.5) ** 2
-
-
 def total(values: Array) -> Array:
     """The sum over users."""
     return values.sum(axis=1, keepdims=True)

@@ -1,12 +1,12 @@
 """From the network's outputs to bits and bids, and from a beam to what the network sees of it.
 
-The public functions are blocks. Their tables are the hardware, the sight, the stocks and the plan, then their own.
+The public functions are blocks. Their tables are the hardware, the conditions, the stocks and the plan, then their own.
 """
 
 from typing import NamedTuple
 
+from wpmec_agents.neural.features import Conditions, Hardware
 from wpmec_agents.neural.network import TINY, Array, Backend, Decision, Stocks, Table, total, up_to
-from wpmec_agents.neural.outlook import Hardware, Sight
 from wpmec_agents.neural.plan import Plan, Stage, balanced_local, bounded, work_energy
 
 FEEDBACK_FEATURES = 11
@@ -34,13 +34,13 @@ class _Slot(NamedTuple):
     ops: Backend
     stage: Stage
     hardware: Hardware
-    sight: Sight
+    conditions: Conditions
     stocks: Stocks
     plan: Plan
 
 
 def _slot(ops: Backend, stage: Stage, tables: tuple[Table, ...]) -> _Slot:
-    return _Slot(ops, stage, Hardware(*tables[0]), Sight(*tables[1]), Stocks(*tables[2]), Plan(*tables[3]))
+    return _Slot(ops, stage, Hardware(*tables[0]), Conditions(*tables[1]), Stocks(*tables[2]), Plan(*tables[3]))
 
 
 def _output(ops: Backend, table: Table) -> Output:
@@ -59,17 +59,17 @@ def _served(slot: _Slot, output: Output) -> Array:
 
 
 def _work(slot: _Slot, output: Output) -> _Work:
-    (ops, stage, hardware, sight, _, plan), xp = slot, slot.ops.xp
+    (ops, stage, hardware, conditions, _, plan), xp = slot, slot.ops.xp
     served = local = _served(slot, output)
     if stage.left > 1:
-        local = balanced_local(ops, hardware, (sight.offload_cost, sight.max_offload), plan.relief, served)
+        local = balanced_local(ops, hardware, (conditions.offload_cost, conditions.max_offload), plan.relief, served)
         steepness = 1.5 + 0.5 * xp.minimum(hardware.rate * local, 20.0)
         local = up_to(ops, xp.log(local) + output.split / steepness, served)
-    max_local, max_offload = hardware.max_local, sight.max_offload
+    max_local, max_offload = hardware.max_local, conditions.max_offload
     if stage.drops:  # No bit is worth more energy than its drop costs.
-        dearest = hardware.drop_cost / sight.price * xp.exp(-0.7 * output.price)
+        dearest = hardware.drop_cost / conditions.price * xp.exp(-0.7 * output.price)
         max_local = xp.minimum(max_local, xp.sqrt(dearest / (3 * hardware.local_cost)))
-        affordable = ops.softplus(4 * xp.log(dearest / (sight.offload_cost * hardware.rate))) / (4 * hardware.rate)
+        affordable = ops.softplus(4 * xp.log(dearest / (conditions.offload_cost * hardware.rate))) / (4 * hardware.rate)
         max_offload, local = xp.minimum(max_offload, affordable), xp.minimum(local, max_local)
     offload = xp.minimum(served - local, max_offload)
     if stage.drops:  # Send no more than the server can take, and first the bits that are due.
@@ -78,7 +78,7 @@ def _work(slot: _Slot, output: Output) -> _Work:
         rest_share = xp.minimum(xp.maximum(plan.room - taken, 0.0) / (total(rest) + TINY), 1.0)
         offload = urgent * xp.minimum(plan.room / (taken + TINY), 1.0) + rest * rest_share
     local = xp.maximum(local, xp.minimum(plan.due - offload, max_local))
-    return _Work(local, offload, work_energy(ops, hardware, sight.offload_cost, local, offload))
+    return _Work(local, offload, work_energy(ops, hardware, conditions.offload_cost, local, offload))
 
 
 def make_bids(ops: Backend, stage: Stage, *tables: Table) -> tuple[Table, Table]:
@@ -88,7 +88,7 @@ def make_bids(ops: Backend, stage: Stage, *tables: Table) -> tuple[Table, Table]
     need, held = xp.maximum(work.energy - slot.stocks.battery, 0.0), xp.maximum(slot.stocks.battery - work.energy, 0.0)
     if stage.drops:
         need = xp.minimum(need, 0.9 * hardware.saturation)
-        need = xp.minimum(need / (1 - need / hardware.saturation), hardware.max_beam * slot.sight.gain)
+        need = xp.minimum(need / (1 - need / hardware.saturation), hardware.max_beam * slot.conditions.gain)
     filled, headroom = plan.useful + held, xp.maximum(hardware.capacity - held, 0.0) + 0.1 * plan.useful
     worth = plan.worth * plan.useful / filled * xp.exp(0.7 * output.worth)
     return work, (need, worth, filled / (1 + filled / headroom) * xp.exp(0.7 * output.reach))
@@ -123,7 +123,7 @@ def review(ops: Backend, stage: Stage, *tables: Table) -> tuple[Table]:
         (after - balance) / plan.energy,
         xp.maximum(plan.due - work.local - work.offload, 0.0) / plan.pace,
     )
-    return (bounded(ops, (price / slot.sight.price, price / worth, *energies), strains),)
+    return (bounded(ops, (price / slot.conditions.price, price / worth, *energies), strains),)
 
 
 def conclude(ops: Backend, stage: Stage, *tables: Table) -> tuple[Decision]:
@@ -143,7 +143,7 @@ def conclude(ops: Backend, stage: Stage, *tables: Table) -> tuple[Decision]:
 
 
 def _server_bits(slot: _Slot, output: Output, work: _Work) -> Array:
-    xp, bits, left = slot.ops.xp, slot.stocks.backlog, slot.sight.left
+    xp, bits, left = slot.ops.xp, slot.stocks.backlog, slot.conditions.left
     if slot.stage.left > 1 and not slot.stage.deadline:
         coming = total(work.offload + (left - 2) * xp.maximum(slot.plan.pace - slot.plan.local, 0.0))
         change = 0.2 * total(output.server) / slot.hardware.users

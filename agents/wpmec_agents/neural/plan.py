@@ -6,8 +6,8 @@ It is made from the queue as it stands, so a task of a hundred times the mean lo
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from wpmec_agents.neural.features import FIXED_FEATURES, Conditions, Hardware
 from wpmec_agents.neural.network import TINY, Array, Backend, Stocks, Table, product_log, total
-from wpmec_agents.neural.outlook import FIXED_FEATURES, Hardware, Sight
 
 STATE_FEATURES = FIXED_FEATURES + 26
 
@@ -47,10 +47,10 @@ def balanced_local(ops: Backend, hardware: Hardware, radio: tuple[Array, Array],
 
 
 def make_plan(ops: Backend, stage: Stage, *tables: Table) -> tuple[Plan, Table]:
-    """A block, from the hardware, the sight, the stocks and the fresh bits to the plan and the state's ratios."""
-    xp, hardware, sight, stocks = ops.xp, Hardware(*tables[0]), Sight(*tables[1]), Stocks(*tables[2])
-    slots, later = xp.maximum(sight.left - 1, 1.0), xp.maximum(sight.left - 2, 0.01)
-    even = pace = (stocks.queue + sight.mean_bits * later) / slots
+    """A block, from the hardware, the conditions, the stocks and the fresh bits to the plan and the state's ratios."""
+    xp, hardware, conditions, stocks = ops.xp, Hardware(*tables[0]), Conditions(*tables[1]), Stocks(*tables[2])
+    slots, later = xp.maximum(conditions.left - 1, 1.0), xp.maximum(conditions.left - 2, 0.01)
+    even = pace = (stocks.queue + conditions.mean_bits * later) / slots
     due = [stocks.queue * float(stage.left == 1)] * 3
     if stage.deadline and stage.left > 1:
         expiring = [xp.maximum(stocks.queue - fresh, 0.0) for fresh in tables[3]]
@@ -62,43 +62,51 @@ def make_plan(ops: Backend, stage: Stage, *tables: Table) -> tuple[Plan, Table]:
 
     load = total(pace)
     serving = xp.sqrt(hardware.server_cost) * load
-    relief = serving / (serving + xp.sqrt(hardware.local_cost * sight.price) * pace)
+    relief = serving / (serving + xp.sqrt(hardware.local_cost * conditions.price) * pace)
     relief = xp.maximum(relief, 1 - hardware.max_server / load)
-    local = balanced_local(ops, hardware, (sight.usual_offload_cost, sight.usual_max_offload), relief, pace)
+    local = balanced_local(ops, hardware, (conditions.usual_offload_cost, conditions.usual_max_offload), relief, pace)
     local = xp.minimum(xp.minimum(local, pace), hardware.max_local) + 1e-12 * pace
-    offload = xp.minimum(xp.maximum(pace - local, 0.0), sight.usual_max_offload)
-    last_share = local / pace / (1 + 4 * sight.busy * (sight.last_bits / local) ** 2)
+    offload = xp.minimum(xp.maximum(pace - local, 0.0), conditions.usual_max_offload)
+    last_share = local / pace / (1 + 4 * conditions.busy * (conditions.last_bits / local) ** 2)
     pace = pace - even * last_share / (slots + last_share)
 
-    dearest = hardware.drop_cost / sight.price  # No bit is worth more energy than its drop costs.
-    energy = xp.minimum(work_energy(ops, hardware, sight.usual_offload_cost, local, offload), dearest * pace)
+    dearest = hardware.drop_cost / conditions.price  # No bit is worth more energy than its drop costs.
+    energy = xp.minimum(work_energy(ops, hardware, conditions.usual_offload_cost, local, offload), dearest * pace)
     energy = xp.minimum(energy, 2 * hardware.saturation)
     steady = energy * xp.minimum(later, 3.0) + xp.minimum(hardware.local_cost * local**3, energy)
-    forced = hardware.local_cost * xp.minimum(sight.last_bits, hardware.max_local) ** 3
-    forced = xp.minimum(forced, dearest * sight.last_bits)
+    forced = hardware.local_cost * xp.minimum(conditions.last_bits, hardware.max_local) ** 3
+    forced = xp.minimum(forced, dearest * conditions.last_bits)
     useful = xp.minimum(xp.minimum(steady + forced, hardware.capacity + energy), 4 * hardware.saturation)
-    worth = sight.price * (steady + sight.busy * forced) / (steady + forced) * (1.0 if stage.left > 1 else 0.1)
+    worth = (
+        conditions.price * (steady + conditions.busy * forced) / (steady + forced) * (1.0 if stage.left > 1 else 0.1)
+    )
     room = hardware.max_server * float(stage.left > 1)
     if not stage.deadline:
-        room = xp.minimum(room * slots, xp.maximum(room * sight.left - stocks.backlog, 0.0))
+        room = xp.minimum(room * slots, xp.maximum(room * conditions.left - stocks.backlog, 0.0))
     plan = Plan(pace, local, last_share, relief, due[0], energy, useful, worth, room)
-    return plan, _ratios(ops, hardware, sight, stocks, plan, offload, due)
+    return plan, _ratios(ops, hardware, conditions, stocks, plan, offload, due)
 
 
 def _ratios(
-    ops: Backend, hardware: Hardware, sight: Sight, stocks: Stocks, plan: Plan, offload: Array, due: list[Array]
+    ops: Backend,
+    hardware: Hardware,
+    conditions: Conditions,
+    stocks: Stocks,
+    plan: Plan,
+    offload: Array,
+    due: list[Array],
 ) -> Table:
     (queue, battery, backlog), users, pace, sent = stocks, hardware.users, plan.pace, total(offload)
-    beam, stored, held = plan.energy * sight.price, plan.useful * sight.price, battery / plan.useful
+    beam, stored, held = plan.energy * conditions.price, plan.useful * conditions.price, battery / plan.useful
     slot_beam, server, capacity = total(beam), hardware.server_cost * sent**3, hardware.capacity + 1e-3 * plan.energy
     bit_cost = beam * (3 + hardware.rate * offload) / pace + 3 * server / (sent + TINY)
     around_one = (
         queue / pace,
-        pace / sight.mean_bits,
+        pace / conditions.mean_bits,
         held,
         battery / plan.energy,
         plan.useful / plan.energy,
-        plan.worth / sight.price,
+        plan.worth / conditions.price,
         plan.local / pace,
         plan.last_share,
         hardware.rate * offload,
@@ -115,7 +123,7 @@ def _ratios(
         plan.energy / capacity,
         plan.energy / hardware.saturation,
         plan.local / hardware.max_local,
-        pace / (hardware.max_local + sight.max_offload),
+        pace / (hardware.max_local + conditions.max_offload),
         sent / hardware.max_server,
         slot_beam / hardware.max_beam,
         4 * bit_cost / hardware.drop_cost,

@@ -5,22 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.neural import first_rule
+from wpmec_agents.common.beams import run_beams
+from wpmec_agents.neural.decision_rule import DecisionRule
+from wpmec_agents.neural.format1_rule import Format1Rule, is_format1
 from wpmec_agents.neural.network import Backend, Stocks, Table, network_size
-from wpmec_agents.neural.rule import Rule
 from wpmec_agents.neural.tape import Call
 from wpmec_gym import InputError, Scenario, SlotState, Statistics
-from wpmec_gym.numerics import priced_beams
 
-AnyRule = Rule | first_rule.FirstRule
-
-
-def run_beams(channel: np.ndarray, bids: np.ndarray, tolerance: float, differentiate: bool) -> tuple[np.ndarray, ...]:
-    """Surplus, price, −d surplus / d price, cost, and if asked for d price / d need (see ``priced_beams``)."""
-    batch, users, _ = channel.shape
-    out, cost, response = np.empty_like(bids), np.empty(batch), np.empty((batch, users, users * differentiate))
-    priced_beams(np.ascontiguousarray(channel), bids, tolerance, out, cost, response)
-    return *out, cost, response
+AnyRule = DecisionRule | Format1Rule
 
 
 def _table(rows: Sequence[np.ndarray]) -> np.ndarray:
@@ -66,8 +58,7 @@ _NUMPY = Backend(
 
 def rule_of(arrays: Mapping[str, np.ndarray]) -> type[AnyRule]:
     """The rule that some weights are for. They must have all its layers."""
-    first = np.shape(arrays.get("pass0.read.weight", ()))[1:] == (first_rule.STATE_FEATURES,)
-    rule: type[AnyRule] = first_rule.FirstRule if first else Rule
+    rule: type[AnyRule] = Format1Rule if is_format1(arrays.get("pass0.read.weight", ())) else DecisionRule
     for layer, shape in rule.layer_shapes(*network_size(arrays)).items():
         for name, wanted in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1])):
             if name not in arrays or arrays[name].shape != wanted:
@@ -86,12 +77,15 @@ class NeuralPolicy:
         """Without the episode in progress."""
         return self.__dict__ | {"_statistics": None, "_rule": None}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state
+        if "_weights" in state:  # As the first release pickled it.
+            NeuralPolicy.__init__(self, state["_weights"], state["scenario"])
+
     def begin(self, statistics: Statistics, rng: np.random.Generator | None = None) -> None:
         if self._statistics is not statistics:
             self._statistics, self._rule = statistics, self._kind(_NUMPY, self.weights, [statistics])
-        self._expected: tuple[int, int] | None = (
-            None  # the slots left and the episodes that would continue the last call
-        )
+        self._expected: tuple[int, int] | None = None  # the slots left and episodes that continue the last call
 
     def act(self, state: SlotState) -> dict[str, Any]:
         slot = state.downlink[None], state.uplink_gain[None], state.arrivals[None]

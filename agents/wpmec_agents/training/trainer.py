@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.policies import build_policy, save_policy, scenario_fields
-from wpmec_agents.training.lessons import OneScenario
-from wpmec_agents.training.runs import open_run
+from wpmec_agents.common.policy_files import scenario_fields, write_policy
+from wpmec_agents.common.runs import open_run
+from wpmec_agents.neural.policy import rule_of
+from wpmec_agents.neural.training.initialization import checkpoint_start
+from wpmec_agents.neural.training.minibatches import OneScenario
+from wpmec_agents.registry import build_policy
+from wpmec_agents.training.fine_tuning import find_start
 from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings
-from wpmec_agents.training.starts import checkpoint_start, find_start
 from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
 from wpmec_gym.checks import check_integer
 from wpmec_gym.files import PathLike, command_line
@@ -49,12 +52,12 @@ def make_learner(
     # Seeds are mixed, as neighbouring ones would share all but one of their environments' streams.
     mixed = int(np.random.SeedSequence([seed, steps]).generate_state(1)[0] >> 1)
     if algorithm == "neural":
-        from wpmec_agents.training.pathwise import PathwiseLearner
+        from wpmec_agents.neural.training.learner import PathwiseLearner
 
         return PathwiseLearner(OneScenario(scenario), settings, total, mixed, steps, weights)
-    from wpmec_agents.training.sb3 import Sb3Learner
+    from wpmec_agents.actor_critic.learner import ActorCriticLearner
 
-    return Sb3Learner(scenario, settings, total, mixed, steps, weights)
+    return ActorCriticLearner(scenario, settings, total, mixed, steps, weights)
 
 
 @contextmanager
@@ -112,7 +115,7 @@ def train(
     check_size(scenario.num_slots, scenario.num_users, scenario.num_antennas)  # Validation needs the oracle.
     ScenarioSource(scenario)  # Reads any traces now, so that bad input leaves no folder behind.
     require_training_extra()
-    from wpmec_agents.training.learner import checkpoint_arrays, restore
+    from wpmec_agents.common.checkpoints import checkpoint_arrays, restore
 
     description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump(), **origin}
     description["command"] = command_line()
@@ -134,7 +137,8 @@ def train(
                 arrays, episodes = learner.policy_arrays(), max(_VALIDATION_SLOTS // scenario.num_slots, 2)
                 gap = evaluate(build_policy(algorithm, arrays, scenario), scenario, episodes, split="validation").gap
                 facts = description | {"steps": learner.steps, "seconds": round(seconds, 1)}
-                save_policy(run.folder, arrays=arrays, scenario=scenario, **facts)  # type: ignore[arg-type]
+                needed = rule_of(arrays).format_version if algorithm == "neural" else 1
+                write_policy(run.folder, arrays, scenario, needed, **facts)
                 run.save(checkpoint_arrays(learner), learner.steps, seconds, gap)
                 if tensorboard:
                     _log_to_tensorboard(run.folder, learner.steps, gap)

@@ -1,0 +1,60 @@
+"""Model-predictive control: plan ahead in every slot, and play the plan's first step."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field, PrivateAttr
+
+from wpmec_agents.controllers.forecasts import Forecaster
+from wpmec_agents.controllers.planning import first_decision
+from wpmec_gym import SlotState, Statistics
+from wpmec_gym.checks import Settings
+from wpmec_oracles.solvers import solve_loosely
+
+
+class _Predictive(Settings):
+    window: int | None = Field(None, ge=2)  # slots to plan, this one included; None reaches the deadline
+    gain_factor: float = Field(1.0, gt=0)  # on future downlink gains: below one, it charges sooner
+    _forecaster: Forecaster = PrivateAttr()
+    _quiet_end: bool = PrivateAttr()
+
+    def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._forecaster, self._quiet_end = Forecaster(statistics, rng), not statistics.last_slot_arrivals
+
+    def _slots(self, state: SlotState) -> int:
+        return min(self.window or state.slots_left, state.slots_left)
+
+    def _follow(self, tree: Any) -> dict[str, Any]:
+        tree.downlink[1:] *= np.sqrt(self.gain_factor)
+        return first_decision(tree, solve_loosely(tree))
+
+
+class Mpc(_Predictive):
+    """Plans on one forecast: the expected gains and arrivals, given what has been seen."""
+
+    arrival_factor: float = Field(1.0, ge=0)  # on future arrivals: above one, it leaves a safety margin
+
+    def act(self, state: SlotState) -> dict[str, Any]:
+        tree = self._forecaster.expected(state, self._slots(state))
+        tree.arrivals[1:] *= self.arrival_factor
+        return self._follow(tree)
+
+
+class TreeMpc(_Predictive):
+    """Plans on a sampled tree of futures, so it hedges.
+
+    The tree splits into ``first_branches`` at the next slot and into ``last_branches`` at the last slot with
+    arrivals, whose surprises cannot be spread over later slots.
+    """
+
+    first_branches: int = Field(8, ge=1)
+    last_branches: int = Field(4, ge=1)
+
+    def act(self, state: SlotState) -> dict[str, Any]:
+        slots = self._slots(state)
+        branching = [1] * (slots - 1)
+        last = slots - 2 - (self._quiet_end or slots < state.slots_left)
+        if branching:
+            branching[0] *= self.first_branches
+            branching[max(last, 0)] *= self.last_branches
+        return self._follow(self._forecaster.sample(state, branching))

@@ -1,0 +1,1 @@
+"""Training the neural policy, by gradients through the episode."""
