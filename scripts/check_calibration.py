@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from wpmec_bench.leaderboard.calibration import Calibration
+from wpmec_bench.leaderboard.contestants import Contestant, enter, play_episodes
 from wpmec_bench.leaderboard.freezing import fresh_costs, fresh_instances
 from wpmec_bench.leaderboard.suite import load_suite
-from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_oracles.sampling import gap, gap_interval, interval
 from wpmec_oracles.workers import parallel_map
 
@@ -20,7 +20,7 @@ SEED = 0  # No suite has this version.
 
 
 def play(contestant: Contestant, indices: range) -> np.ndarray:
-    return run_trials(contestant, indices, fresh_instances(contestant.scenario, SEED, indices))["energy"]
+    return play_episodes(contestant, indices, fresh_instances(contestant.scenario, SEED, indices))["energy"]
 
 
 def play_pool(agent: str, scenario: str, episodes: int, jobs: int | None) -> np.ndarray:

@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wpmec_bench.datasets.writing import write_dataset
-    from wpmec_bench.explanations import draw_explanations
     from wpmec_bench.leaderboard.board import build_board
-    from wpmec_bench.leaderboard.running import run_entry
+    from wpmec_bench.leaderboard.entering import run_entry
     from wpmec_bench.leaderboard.verification import verify_entry
-    from wpmec_bench.paper_figures import reproduce
-    from wpmec_bench.pictures import render_episode
+    from wpmec_bench.pictures.episodes import render_episode
+    from wpmec_bench.pictures.explanations import draw_explanations
+    from wpmec_bench.studies.paper_figures import reproduce
 
 # Loaded on first use, so that the command's --help stays quick.
 _HOMES = {
     "build_board": "leaderboard.board",
-    "draw_explanations": "explanations",
-    "render_episode": "pictures",
-    "reproduce": "paper_figures",
-    "run_entry": "leaderboard.running",
+    "draw_explanations": "pictures.explanations",
+    "render_episode": "pictures.episodes",
+    "reproduce": "studies.paper_figures",
+    "run_entry": "leaderboard.entering",
     "verify_entry": "leaderboard.verification",
     "write_dataset": "datasets.writing",
 }

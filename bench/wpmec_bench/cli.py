@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperGroup
 
 from wpmec_bench.commands import agents, data, datasets, gaps, leaderboard, oracles, studies
-from wpmec_bench.terminal import explain, tolerate_any_encoding
+from wpmec_bench.commands.terminal import error_line, tolerate_any_encoding
 
 
 class _Commands(TyperGroup):
@@ -69,7 +69,7 @@ def main() -> None:
     try:
         app(prog_name="wpmec")
     except Exception as error:
-        if not (message := explain(error)):
+        if not (message := error_line(error)):
             raise  # A bug, here or in the user's agent, where the traceback is what helps.
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(1)

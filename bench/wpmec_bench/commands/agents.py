@@ -8,36 +8,25 @@ from typing import Annotated, Any
 
 import typer
 
-from wpmec_bench.commands import shared
-from wpmec_bench.commands.shared import Agent, AsJson, Cluster, InstanceFile, Jobs, Overrides, Seed, show
-from wpmec_bench.formats import duration, joules, percent, with_interval
-
-Scenario = Annotated[
-    str | None, typer.Option(metavar="NAME_ID_OR_TOML", help="Such as drain, wpmec/Drain-v1, or a file.")
-]
-Fields = Annotated[
-    list[str] | None, typer.Option("--field", metavar="KEY=VALUE", help="Change a field of the scenario; repeatable.")
-]
-EnvVersion = Annotated[
-    int | None, typer.Option(help="The environment's version that the agent is for.", show_default="the agent's, or 0")
-]
-Wrappers = Annotated[
-    list[str] | None,
-    typer.Option("--wrapper", metavar="MODULE:NAME", help="Play through this wrapper; repeatable, innermost first."),
-]
-
-
-def parse_fields(pairs: list[str] | None) -> dict[str, Any]:
-    from wpmec_gym import Scenario
-    from wpmec_gym.checks import check_choice
-
-    try:
-        fields = shared.parse_overrides(pairs)
-    except typer.BadParameter as error:
-        raise typer.BadParameter(error.message, param_hint="--field") from None
-    for key in fields:
-        check_choice("field", key, (name for name in Scenario.known_keys() if name != "split"))
-    return fields
+from wpmec_bench.commands.options import (
+    Agent,
+    AsJson,
+    Cluster,
+    EnvVersion,
+    Fields,
+    InstanceFile,
+    Jobs,
+    Overrides,
+    Scenario,
+    ScenarioOrId,
+    Seed,
+    Wrappers,
+    check_output,
+    parse_fields,
+    parse_overrides,
+)
+from wpmec_bench.commands.terminal import clean_stdout, show
+from wpmec_bench.text.numbers import duration, joules, percent, with_interval
 
 
 def _load(
@@ -50,7 +39,7 @@ def _load(
     from wpmec_oracles.scoring import find_subject
 
     subject, _ = find_subject(scenario, instance, **fields)
-    return find_agent(agent, subject, shared.parse_overrides(overrides)), subject
+    return find_agent(agent, subject, parse_overrides(overrides)), subject
 
 
 def borrowing(agent: str, subject: Any) -> tuple[dict[str, Any], str]:
@@ -67,7 +56,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Train PPO briefly on shared-band, and score it beside the baselines and the oracle."""
-    from wpmec_bench.demo import run_demo
+    from wpmec_bench.studies.demo import run_demo
 
     reports, note = run_demo(steps, episodes)
     rows = [
@@ -91,7 +80,7 @@ def demo(
 
 def evaluate(
     agent: Agent,
-    scenario: Scenario = None,
+    scenario: ScenarioOrId = None,
     instance: InstanceFile = None,
     episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
     seed: Seed = 0,
@@ -106,13 +95,13 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score an agent by its gap to the offline optimum, beside the untrained agent zero."""
-    shared.check_output(out, (".json",))
+    check_output(out, (".json",))
     import wpmec_agents
     import wpmec_oracles
 
     fields = parse_fields(field)
     score = partial(wpmec_oracles.evaluate, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
-    with shared.clean_stdout():
+    with clean_stdout():
         player, subject = _load(agent, scenario, instance, overrides, fields)
         choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None}
         report = score(player, scenario, progress=True, **choices, **fields)
@@ -172,7 +161,7 @@ def train(
             help="ppo-v1, sac-v1, td3-v1 or neural; or ppo or sac, which play version 0.", show_default=False
         ),
     ],
-    scenario: shared.Scenario,
+    scenario: Scenario,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder. An interrupted run resumes.")],
     steps: Annotated[int | None, typer.Option(help="Slots of experience.", show_default="by algorithm")] = None,
     seed: Seed = 0,
@@ -187,9 +176,9 @@ def train(
     """Train a policy, and save it as plain arrays with its settings and learning curve."""
     import wpmec_agents
     from wpmec_agents.training.settings import make_settings
-    from wpmec_bench.comparison import beside_zero
+    from wpmec_bench.studies.untrained import beside_zero
 
-    settings = make_settings(algorithm, shared.parse_overrides(overrides)).model_dump(exclude_unset=True)
+    settings = make_settings(algorithm, parse_overrides(overrides)).model_dump(exclude_unset=True)
     try:
         result = wpmec_agents.train(
             algorithm, scenario, out, steps, seed, start=start, tensorboard=tensorboard, progress=True, **settings
@@ -218,7 +207,7 @@ def train(
 
 def render(
     agent: Agent = "myopic",
-    scenario: Scenario = None,
+    scenario: ScenarioOrId = None,
     instance: InstanceFile = None,
     seed: Seed = 0,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .png, or a .gif with a frame a slot.")] = Path(
@@ -231,11 +220,11 @@ def render(
     as_json: AsJson = False,
 ) -> None:
     """Draw an agent's episode beside the oracle's. The scenario is paper unless you give one."""
-    shared.check_output(out, (".png", ".gif"))
-    from wpmec_bench.pictures import draw_episode
+    check_output(out, (".png", ".gif"))
+    from wpmec_bench.pictures.episodes import draw_episode
 
     scenario, fields = scenario or (None if instance else "paper"), parse_fields(field)
-    with shared.clean_stdout():
+    with clean_stdout():
         player, subject = _load(agent, scenario, instance, overrides, fields)
         choices = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
         spent = draw_episode(player, scenario, out, seed, agent, True, choices)

@@ -8,15 +8,31 @@ from typing import Annotated, Any
 
 import typer
 
-from wpmec_bench.commands import agents, shared
-from wpmec_bench.commands.shared import AsJson, Cluster, InstanceFile, Jobs, Overrides, Seed, show
-from wpmec_bench.formats import CAUSE_LABELS, joules, percent, with_interval
+from wpmec_bench.commands import agents
+from wpmec_bench.commands.options import (
+    AsJson,
+    Cluster,
+    EnvVersion,
+    Fields,
+    InstanceFile,
+    Jobs,
+    Overrides,
+    Scenario,
+    ScenarioOrId,
+    Seed,
+    Wrappers,
+    check_output,
+    parse_fields,
+    parse_overrides,
+)
+from wpmec_bench.commands.terminal import clean_stdout, show
+from wpmec_bench.text.numbers import joules, percent, with_interval
 
 _FEW_TREES = {"trees": 20, "prices": 80}  # Below these, the bootstrap has too few draws.
 
 
 def floor(
-    scenario: shared.Scenario,
+    scenario: Scenario,
     seed: Seed = 0,
     method: Annotated[str, typer.Option(help="trees, or prices, which is meant for long horizons.")] = "trees",
     nodes: Annotated[
@@ -47,6 +63,7 @@ def floor(
 
 def _table(explanations: list[Any]) -> list[tuple[str, ...]]:
     """A row for each cause. Two explanations get a column with their difference."""
+    from wpmec_bench.pictures.explanations import CAUSE_LABELS
 
     def row(label: str, shares: list[float]) -> tuple[str, ...]:
         return label, *map(percent, shares + [shares[0] - other for other in shares[1:]])
@@ -60,7 +77,7 @@ def explain(
     agent: Annotated[
         str | None, typer.Argument(help="An agent, named as for evaluate.", show_default="none, with --schedule")
     ] = None,
-    scenario: agents.Scenario = None,
+    scenario: ScenarioOrId = None,
     instance: InstanceFile = None,
     schedule: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Explain this schedule of the instance: .npz, .mat or .csv.")
@@ -71,15 +88,15 @@ def explain(
     split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
     out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")] = Path("explain.png"),
     overrides: Overrides = None,
-    field: agents.Fields = None,
-    env_version: agents.EnvVersion = None,
-    wrappers: agents.Wrappers = None,
+    field: Fields = None,
+    env_version: EnvVersion = None,
+    wrappers: Wrappers = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Say where a gap comes from, by cause, slot and user. --set, --env-version and --wrapper are the first agent's."""
-    shared.check_output(out, (".png", ".pdf", ".svg"))
+    check_output(out, (".png", ".pdf", ".svg"))
     if (agent is None) == (schedule is None):
         raise typer.BadParameter("give exactly one of them", param_hint="AGENT or --schedule")
     if schedule and not instance:
@@ -87,13 +104,13 @@ def explain(
     import wpmec_gym
     import wpmec_oracles
     from wpmec_agents.registry import find_agent
-    from wpmec_bench.explanations import draw_explanations
+    from wpmec_bench.pictures.explanations import draw_explanations
     from wpmec_oracles.scoring import find_subject
 
-    fields, name, settings = agents.parse_fields(field), agent or str(schedule), shared.parse_overrides(overrides)
+    fields, name, settings = parse_fields(field), agent or str(schedule), parse_overrides(overrides)
     subject, _ = find_subject(scenario, instance, **fields)
     split_gap = partial(wpmec_oracles.explain, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
-    with shared.clean_stdout():
+    with clean_stdout():
         player = wpmec_gym.load_schedule(schedule) if schedule else find_agent(name, subject, settings)
         other = find_agent(beside, subject, {}) if beside else None
         choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields

@@ -7,9 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
-from wpmec_bench.commands import shared
-from wpmec_bench.commands.agents import EnvVersion, Wrappers
-from wpmec_bench.commands.shared import Agent, AsJson, Cluster, Jobs, Overrides, show
+from wpmec_bench.commands.options import (
+    Agent,
+    AsJson,
+    Cluster,
+    EnvVersion,
+    Jobs,
+    Overrides,
+    Wrappers,
+    parse_overrides,
+)
+from wpmec_bench.commands.terminal import clean_stdout, show
 
 app = typer.Typer(help="Score an agent on the frozen suite, check entries, and build the board.", no_args_is_help=True)
 Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders of them.", show_default=False)]
@@ -43,12 +51,12 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Score an agent on the suite, and write its entry. An interrupted run resumes."""
-    from wpmec_bench.leaderboard.running import run_entry
+    from wpmec_bench.leaderboard.entering import run_entry
     from wpmec_bench.leaderboard.standings import read_scores
 
     training = {"seconds": training_seconds, "steps": training_steps, "seeds": training_seed}
     try:
-        with shared.clean_stdout():
+        with clean_stdout():
             path = run_entry(
                 agent,
                 out,
@@ -57,7 +65,7 @@ def run(
                 episodes=episodes,
                 decisions=decisions,
                 training={key: value for key, value in training.items() if value is not None},
-                settings=shared.parse_overrides(overrides),
+                settings=parse_overrides(overrides),
                 version=env_version,
                 wrappers=wrappers or None,
                 suite=suite,
@@ -98,7 +106,7 @@ def verify(
     from wpmec_gym import InputError
 
     paths = find_entries([*(entries or ()), *([out] if out else ())])
-    with shared.clean_stdout():
+    with clean_stdout():
         results = {}
         for path in paths:
             try:

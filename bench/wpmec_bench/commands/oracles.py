@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wpmec_bench.commands.shared import AsJson, check_output, show
-from wpmec_bench.formats import joules, percent
+from wpmec_bench.commands.options import (
+    AsJson,
+    check_output,
+)
+from wpmec_bench.commands.terminal import show
+from wpmec_bench.text.numbers import joules, percent
 
 if TYPE_CHECKING:
     from wpmec_gym import Instance, ScheduleCheck

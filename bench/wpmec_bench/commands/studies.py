@@ -6,7 +6,13 @@ from typing import Annotated
 
 import typer
 
-from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Seed, show
+from wpmec_bench.commands.options import (
+    AsJson,
+    Cluster,
+    Jobs,
+    Seed,
+)
+from wpmec_bench.commands.terminal import show
 
 
 def reproduce(
@@ -18,7 +24,7 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Draw the paper's Fig. 2 and Fig. 3, under three readings of its setting."""
-    from wpmec_bench import paper_figures
+    from wpmec_bench.studies import paper_figures
 
     files = paper_figures.reproduce(out, episodes, seed, jobs=jobs, cluster=cluster, progress=True)
     show(as_json, {"files": files, "episodes": episodes}, f"Wrote {len(files)} files", [[str(file)] for file in files])
@@ -29,7 +35,7 @@ def speed(
     as_json: AsJson = False,
 ) -> None:
     """Measure the oracle and the environment, each beside its peer. Run it on an idle machine."""
-    from wpmec_bench.speed import measure_speed
+    from wpmec_bench.speed.benchmarks import measure_speed
 
     results = measure_speed(first_use, progress=True)
     rows = [(r.name, r.describe(), r.target, "" if r.met is None else "yes" if r.met else "NO") for r in results]
@@ -45,7 +51,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Stress the fast solver on seeded settings far from the paper's, without and with hardware limits."""
-    from wpmec_bench.stress import run_sweep
+    from wpmec_bench.studies.stress import run_sweep
 
     counts = run_sweep(count, with_cvxpy, jobs, cluster, progress=True)
     show(as_json, counts, "The stress sweep", [(key.replace("_", " "), f"{value:,}") for key, value in counts.items()])

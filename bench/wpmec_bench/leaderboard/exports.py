@@ -5,9 +5,9 @@ import io
 import re
 from collections.abc import Callable, Mapping
 
-from wpmec_bench.formats import duration, percent, with_interval
 from wpmec_bench.leaderboard.standings import Score, Standing
 from wpmec_bench.leaderboard.suite import Suite
+from wpmec_bench.text.numbers import duration, percent, with_interval
 
 FORMAT_VERSION = 1
 OVERALL = "overall"

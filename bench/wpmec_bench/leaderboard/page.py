@@ -6,10 +6,10 @@ from typing import Any
 
 import jinja2
 
-from wpmec_bench import formats
 from wpmec_bench.leaderboard.exports import OVERALL, Tables
 from wpmec_bench.leaderboard.standings import Standing
 from wpmec_bench.leaderboard.suite import Suite, Track
+from wpmec_bench.text.numbers import duration, percent
 
 # The scatter plot's frame inside its 360 × 250 picture.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52.0, 345.0, 14.0, 210.0
@@ -85,14 +85,14 @@ def _section(track: Track, standings: list[Standing]) -> dict[str, Any]:
         "points": points,
         "floor_y": y(track.floor.floor),
         "gap_ticks": [(f"{100 * tick:g}%", y(tick)) for tick in ticks],
-        "time_ticks": [(formats.duration(tick), x(tick)) for tick in clock.ticks((1,))],
+        "time_ticks": [(duration(tick), x(tick)) for tick in clock.ticks((1,))],
     }
 
 
 def as_page(tables: Tables, suite: Suite) -> str:
     loader = jinja2.PackageLoader(__package__)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    templates.filters |= {"percent": formats.percent, "duration": formats.duration}
+    templates.filters |= {"percent": percent, "duration": duration}
     return templates.get_template("board.html").render(
         suite=suite,
         overall=tables[OVERALL],

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_bench.formats import with_interval
 from wpmec_bench.leaderboard.entries import Entry, Result, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
 from wpmec_bench.leaderboard.verification import check_coverage, check_result, replay
+from wpmec_bench.text.numbers import with_interval
 from wpmec_gym import InputError
 from wpmec_gym.files import naming
 from wpmec_oracles.sampling import gap, interval, resampled_gaps

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_bench.formats import percent
+from wpmec_bench.leaderboard.contestants import Contestant, enter, play_episodes
 from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
-from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
+from wpmec_bench.text.numbers import percent
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.checks import check_integer, scalar
 from wpmec_gym.environments import ACTION_KEYS
@@ -106,7 +106,7 @@ def replay(path: Path, result: Result, track: Track) -> Finding:
 def _play_fresh(contestant: Contestant, seed: int, indices: range) -> np.ndarray:
     source = ScenarioSource(load_scenario(contestant.scenario))
     instances = [draw_from(source, stream("fresh", seed, index)) for index in indices]
-    return np.array([run_trials(contestant, indices, instances)["energy"], [solve(one).cost for one in instances]])
+    return np.array([play_episodes(contestant, indices, instances)["energy"], [solve(one).cost for one in instances]])
 
 
 def _rerun(
@@ -118,7 +118,7 @@ def _rerun(
         yield finding("repeat", False, f"the agent cannot be played: {contestant.refusal}")
         return
     some = np.random.default_rng(seed).permutation(len(claimed))[: min(_REPEATED_EPISODES, count)].tolist()
-    again = run_trials(contestant, some, track.instances(some))["energy"]
+    again = play_episodes(contestant, some, track.instances(some))["energy"]
     ratio, error = _mean_log(again, claimed[some])
     outcome = "fails" if np.isnan(ratio) else f"spends {percent(np.expm1(ratio))} more than claimed"
     yield finding(

@@ -58,7 +58,7 @@ def _seeded_globals(seed: int) -> Iterator[None]:
             torch.set_rng_state(saved[2])
 
 
-def run_trials(
+def play_episodes(
     contestant: Contestant,
     indices: Sequence[int],
     instances: Iterable[Instance],

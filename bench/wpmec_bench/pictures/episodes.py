@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from wpmec_bench.formats import joules, percent
+from wpmec_bench.text.numbers import joules, percent
 from wpmec_gym import InputError, Instance, draw_instance
 from wpmec_gym.files import PathLike, atomic_path, check_writable
 from wpmec_gym.rendering import figure, history

@@ -11,7 +11,9 @@ import torch
 
 import wpmec_gym
 from support import REFERENCE
-from wpmec_bench import cli, paper_figures, speed
+from wpmec_bench import cli
+from wpmec_bench.speed import benchmarks as speed
+from wpmec_bench.studies import paper_figures
 
 RULES = str.maketrans("", "", "│|")
 

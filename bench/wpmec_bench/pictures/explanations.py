@@ -10,12 +10,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from wpmec_bench.formats import CAUSE_LABELS, percent
+from wpmec_bench.text.numbers import percent
 from wpmec_gym import InputError
 from wpmec_gym.files import PathLike, atomic_path, check_writable
 from wpmec_oracles import Explanation
 
 SUFFIXES = ".png", ".pdf", ".svg"
+CAUSE_LABELS = {
+    "beam": "Beam",
+    "local_bits": "Local bits",
+    "offloading": "Offloading",
+    "server": "Server",
+    "stored_energy": "Stored energy",
+    "work_put_off": "Work put off",
+    "drops": "Drops",
+}
 _COLOURS = dict(
     zip(CAUSE_LABELS, ("#d55e00", "#e69f00", "#56b4e9", "#555555", "#009e73", "#cc79a7", "#0b3d91"), strict=True)
 )

@@ -1,10 +1,14 @@
-"""What the command prints when the machine is at fault, and on a console that lacks some characters."""
+"""What the command prints: results, faults of the machine, and all that on a console that lacks some characters."""
 
 import codecs
 import errno
 import io
+import json
+import os
 import re
 import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 _PLAIN = {"µ": "u", "μ": "u", "×": "x", "≤": "<=", "≥": ">=", "±": "+/-", "−": "-", "–": "-", "·": "*", "…": "..."}
@@ -31,7 +35,7 @@ def _is_out_of_memory(error: Exception) -> bool:
     return isinstance(error, RuntimeError | ImportError | OSError) and bool(_NO_MEMORY.search(str(error)))
 
 
-def explain(error: Exception) -> str | None:
+def error_line(error: Exception) -> str | None:
     """One line for bad input or a fault of the machine, and None for a bug."""
     if _is_out_of_memory(error):
         detail = f" ({str(error).strip().splitlines()[0]})" if str(error).strip() else ""
@@ -41,3 +45,45 @@ def explain(error: Exception) -> str | None:
     from wpmec_gym import WpmecError  # Last, as an import needs memory too.
 
     return str(error) if isinstance(error, WpmecError) else None
+
+
+@contextmanager
+def clean_stdout() -> Iterator[None]:
+    """Send what a user's agent prints to standard error, also from the processes that it runs in."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def show(
+    as_json: bool,
+    data: dict[str, Any],
+    title: str,
+    rows: Iterable[Sequence[str]],
+    header: Sequence[str] = (),
+    note: str = "",
+) -> None:
+    """Print ``data`` as JSON, or else a table. Cells are plain text, never markup."""
+    if as_json:
+        print(json.dumps(json.loads(json.dumps(data, default=str), parse_constant=lambda _: None)))
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, show_header=bool(header), box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    for column in table.columns:
+        column.overflow = "fold"
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(title, style="bold", soft_wrap=True)
+    console.print(table)
+    if note:
+        console.print(note, soft_wrap=True)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_agents.registry import AGENTS, supported_scenarios
+from wpmec_bench.leaderboard.contestants import Contestant, enter, play_episodes
 from wpmec_bench.leaderboard.entries import (
     DECISIONS_VERSION,
     SUFFIX,
@@ -28,7 +29,6 @@ from wpmec_bench.leaderboard.entries import (
     write_entry,
 )
 from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
-from wpmec_bench.leaderboard.trials import Contestant, enter, run_trials
 from wpmec_gym import InputError, load_scenario
 from wpmec_gym.checks import Settings, check_choice, check_integer
 from wpmec_gym.environments import env_keywords
@@ -74,7 +74,7 @@ def _journal(entry: Path, identity: dict[str, Any]) -> Iterator[Path]:
 
 
 def _play_part(contestant: Contestant, track: Track, keep_decisions: bool, indices: range) -> dict[str, np.ndarray]:
-    return run_trials(contestant, indices, track.instances(indices), keep_decisions)
+    return play_episodes(contestant, indices, track.instances(indices), keep_decisions)
 
 
 def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Path) -> None:
@@ -82,7 +82,7 @@ def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Pa
 
     An agent with randomness of its own cannot be recognised, and passes.
     """
-    first, second = run_trials(contestant, [index] * 2, track.instances([index] * 2))["energy"]
+    first, second = play_episodes(contestant, [index] * 2, track.instances([index] * 2))["energy"]
     same = partial(np.isclose, rtol=1e-4, atol=0, equal_nan=True)
     if same(first, second) and not same(first, ArrayFile(file).load("energy")["energy"][0]):
         raise InputError(f"{file.parent} holds an unfinished run of an agent that plays differently: delete it")

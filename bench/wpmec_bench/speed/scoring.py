@@ -1,16 +1,22 @@
-"""What scoring costs beside the oracle's solves, which it cannot do without."""
+"""Agents' decisions, and what scoring costs beside the oracle's solves, which it cannot do without."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from wpmec_agents import load_agent
+from wpmec_bench.speed.measurement import Measurement, at_most
+from wpmec_bench.text.numbers import duration
 from wpmec_gym import draw_instance
 from wpmec_gym.scenarios import env_id
 from wpmec_oracles import evaluate, solve
 from wpmec_oracles.sampling import stream
 from wpmec_oracles.scoring import known_optima
+
+_DECISION_EPISODES = {"paper": 15, "drain": 15, "shared-band": 15, "near-far": 15, "bursty": 3, "large": 1}
 
 
 class ScoringTimes(NamedTuple):
@@ -45,3 +51,25 @@ def time_scoring(scenario: str = "paper", episodes: int = 500, rounds: int = 5) 
     finally:
         torch.set_num_threads(threads)
     return ScoringTimes(*np.median(rows, axis=0).tolist())
+
+
+def decisions() -> Iterator[Measurement]:
+    """The scenario where the neural policy's lead is smallest."""
+    times = {
+        scenario: [
+            evaluate(load_agent(name, scenario), scenario, episodes).decision_time for name in ("neural", "tree-mpc")
+        ]
+        for scenario, episodes in _DECISION_EPISODES.items()
+    }
+    scenario, (ours, peer) = min(times.items(), key=lambda item: item[1][1] / item[1][0])
+    detail = f"{duration(ours)} against {duration(peer)}, on {scenario}"
+    yield Measurement("neural's least lead over tree-mpc", peer / ours, "×", detail, "≥ 10×", peer >= 10 * ours)
+
+
+def scoring() -> Iterator[Measurement]:
+    if not find_spec("stable_baselines3"):
+        return
+    for scenario in ("paper", "drain"):
+        times = time_scoring(scenario, rounds=3)
+        detail = f"{times.again / times.solves:.2f}× when repeated"
+        yield at_most(f"Scoring an SB3 model on {scenario} / its solves", times.first / times.solves, "×", 1.5, detail)
