@@ -2,7 +2,7 @@
 
 import os
 import secrets
-import tempfile
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,13 +47,16 @@ def _try_writing(file: Path, refusal: str) -> None:
     nearest = next((folder for folder in file.parents if os.path.lexists(folder)), Path(file.anchor))
     if not os.path.isdir(nearest):
         raise InputError(f"{refusal}: {nearest} is not a folder")
+    # Not tempfile: on Windows it takes a refusal for a clash of names, and tries again two billion times.
+    scratch = nearest / f".{secrets.token_hex(6)}.partial"
     try:
-        with tempfile.TemporaryDirectory(".partial", ".", nearest) as scratch:
-            trial = scratch / file.relative_to(nearest)
-            trial.parent.mkdir(parents=True, exist_ok=True)
-            trial.write_bytes(b"\0")
+        trial = scratch / file.relative_to(nearest)
+        trial.parent.mkdir(parents=True)
+        trial.write_bytes(b"\0")
     except OSError as error:
         raise InputError(f"{refusal}: {error.strerror or error}") from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,4 +1,7 @@
 import errno
+import os
+import tempfile
+import types
 from pathlib import Path
 
 import pytest
@@ -33,3 +36,19 @@ def test_a_file_is_no_folder_and_a_folder_no_file(tmp_path):
     with pytest.raises(InputError, match="is not a folder"):
         check_writable_folder(tmp_path / "file")
     assert (tmp_path / "file").read_text() == "kept"
+
+
+@pytest.mark.parametrize("check", [check_writable, check_writable_folder])
+def test_a_folder_that_denies_writing_is_tried_once_also_on_windows(tmp_path, monkeypatch, check):
+    tries = []
+
+    def deny(path, mode=0):
+        tries.append(path)
+        assert len(tries) < 9
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", deny)
+    monkeypatch.setattr(tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt"}))
+    with pytest.raises(InputError, match="Access is denied"):
+        check(tmp_path / "out.json")
+    assert len(tries) == 1
