@@ -76,13 +76,18 @@ def scalar(field: str, value: Any, or_infinite: bool = False) -> float:
     return float(array.item())
 
 
+def is_set(value: Any) -> bool:
+    """Whether an optional field, or a switch, has been given."""
+    return value is not None and value is not False
+
+
 class ArrayRecord:
     """Value equality for a dataclass that holds arrays."""
 
     def fields(self) -> dict[str, Any]:
         """The fields that are set, by name. These are also the keys in a file."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        return {name: value for name, value in values.items() if value is not None}
+        return {name: value for name, value in values.items() if is_set(value)}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):

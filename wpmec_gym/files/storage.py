@@ -16,7 +16,7 @@ from wpmec_gym.files.schedule_csv import read_schedule_csv, write_schedule_csv
 from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
 from wpmec_gym.model.instance import Instance
-from wpmec_gym.model.limits import LIMITS, PER_USER_LIMITS
+from wpmec_gym.model.limits import ALL_LIMITS, PER_USER_LIMITS
 from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.model.system import PER_USER
 
@@ -25,12 +25,12 @@ INSTANCE_VERSION, SCHEDULE_VERSION = 2, 1
 
 
 def _keys(kind: type) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.name not in LIMITS]
+    return [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
 
 
 def find_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, str]:
     """The file's name for each field of an ``Instance`` or a ``Schedule``, and for its version."""
-    return locate(file, _keys(kind), [*(LIMITS if kind is Instance else ()), "format_version"], variable)
+    return locate(file, _keys(kind), [*(ALL_LIMITS if kind is Instance else ()), "format_version"], variable)
 
 
 def _read_fields(file: ArrayFile, kind: type, variable: str | None) -> dict[str, np.ndarray]:
@@ -67,7 +67,7 @@ def load_instance(path: PathLike, variable: str | None = None) -> Instance:
     """Read an instance from ``.npz``, ``.mat`` or HDF5. ``variable`` names its struct, if the file has several."""
     file = ArrayFile(path)
     fields = _read_fields(file, Instance, variable)
-    fields = {name: array for name, array in fields.items() if array.size or name not in LIMITS}  # MATLAB's []
+    fields = {name: array for name, array in fields.items() if array.size or name not in ALL_LIMITS}  # MATLAB's []
     per_user = [name for name in PER_USER + PER_USER_LIMITS if name in fields]
     fields |= {name: _as_vector(fields[name]) for name in per_user}
     if file.from_matlab:

@@ -1,4 +1,4 @@
-"""Checking a schedule against every constraint of problem (10), and against the hardware limits."""
+"""Checking a schedule against every constraint of problem (10), and against the limits on hardware and time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class ScheduleCheck:
     server_energy: float
     violations: tuple[Violation, ...]
     dropped_bits: float = 0.0  # by the users and the server
-    drop_cost: float = 0.0  # joules for each
+    drop_cost: float = 0.0  # joules for each, in the mean if the users have their own
 
     @property
     def energy(self) -> float:
@@ -56,10 +56,10 @@ class ScheduleCheck:
 
 
 def check_schedule(instance: Instance, schedule: Schedule, tolerance: float = 1e-6) -> ScheduleCheck:
-    """Check (1), (2), (6), (7), (9), (10c), (10d) and the hardware limits, and compute the cost.
+    """Check (1), (2), (6), (7), (9), (10c), (10d), the hardware limits and time sharing, and compute the cost.
 
     ``tolerance`` is relative: to the user's total arrivals for bits, to the energy harvested so far for (9),
-    to the slot's largest entry for the covariance, and to a cap for that cap.
+    to the slot's largest entry for the covariance, to a cap for that cap, and to the slot for time.
     """
     if not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be at least 0 and below 1, got {tolerance}")
@@ -68,6 +68,7 @@ def check_schedule(instance: Instance, schedule: Schedule, tolerance: float = 1e
         _bit_excesses(instance, schedule, path, tolerance),
         _energy_excesses(instance, schedule, path, tolerance),
         _cap_excesses(instance, schedule),
+        _time_excesses(instance, schedule),
     )
     violations = [
         Violation(name, int(index[0]), int(index[1]) if excess.ndim == 2 else None, float(excess[tuple(index)]), unit)
@@ -75,7 +76,8 @@ def check_schedule(instance: Instance, schedule: Schedule, tolerance: float = 1e
         for index in np.argwhere(~(excess <= tolerance * scale))
     ]
     beam, server = system.beam_energy(schedule.covariance), system.server_energy(schedule.server_bits)
-    drops = path.dropped_bits, system.drop_cost or 0.0
+    charge = float(system.drop_charge(path.dropped, path.server_dropped).sum())
+    drops = path.dropped_bits, system.mean_drop_cost(charge, path.dropped_bits)
     return ScheduleCheck(float(beam.sum()), float(server.sum()), tuple(violations), *drops)
 
 
@@ -137,11 +139,23 @@ def _unless(reported: np.ndarray, allowed: np.ndarray, excess: np.ndarray) -> np
 
 def _cap_excesses(instance: Instance, schedule: Schedule) -> Iterator[_Excess]:
     system, power = instance.system, np.einsum("nii->n", schedule.covariance).real
-    for name, unit, used, cap in (
-        ("max_beam_power", "W", power, system.limit("max_beam_power")),
-        ("max_cpu_frequency", "bits", schedule.local_bits, system.max_local_bits),
-        ("max_transmit_power", "bits", schedule.offload_bits, system.max_offload_bits(instance.uplink_gain)),
-        ("server_max_frequency", "bits", schedule.server_bits, system.max_server_bits),
+    time = system.sending_time(schedule.offload_bits, schedule.offload_time)
+    sending = np.maximum(time / system.slot_duration, 1e-100)
+    for name, unit, used, cap, share in (
+        ("max_beam_power", "W", power, system.limit("max_beam_power"), 1.0),
+        ("half_duplex", "W", power, system.limit("max_beam_power"), system.charging_share(time)),
+        ("max_cpu_frequency", "bits", schedule.local_bits, system.max_local_bits, 1.0),
+        ("max_transmit_power", "bits", schedule.offload_bits, system.max_offload_bits(instance.uplink_gain), sending),
+        ("server_max_frequency", "bits", schedule.server_bits, system.max_server_bits, 1.0),
     ):
-        if getattr(system, name) is not None:
-            yield name, unit, used - cap, np.where(np.isinf(cap), 0.0, cap)
+        if name in system.limits():
+            yield name, unit, used - share * cap, np.where(np.isinf(cap), 0.0, cap)
+
+
+def _time_excesses(instance: Instance, schedule: Schedule) -> Iterator[_Excess]:
+    time, slot = instance.system.sending_time(schedule.offload_bits, schedule.offload_time), instance.slot_duration
+    yield "offload_time >= 0", "s", -time, np.array(slot)
+    if instance.tdma:
+        yield "tdma", "s", time.sum(axis=1) - slot, np.array(slot)
+    else:
+        yield "offload_time <= slot_duration", "s", time - slot, np.array(slot)

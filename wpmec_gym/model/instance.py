@@ -7,7 +7,7 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import ArrayRecord, finite_array, require, shaped_array
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.model.limits import LIMITS
+from wpmec_gym.model.limits import ALL_LIMITS
 from wpmec_gym.model.system import PER_USER, SCALARS, System
 
 
@@ -53,12 +53,15 @@ class Instance(ArrayRecord):
     server_max_frequency: float | None = None  # Hz
     harvest_saturation: np.ndarray | None = None  # W that the harvest tends to: (users,)
     task_deadline: int | None = None  # slots in which a bit must leave its user, that of its arrival included
-    drop_cost: float | None = None  # J for each bit that misses its deadline or the episode's end
+    drop_cost: float | np.ndarray | None = None  # J for each bit that misses its deadline: one number, or (users,)
+    tdma: bool = False  # users take turns on one band, so their sending times add up to at most the slot
+    half_duplex: bool = False  # the access point cannot charge while any user sends
+    circuit_power: np.ndarray | None = None  # W that a radio draws while it sends, beside its transmit power: (users,)
 
     def __post_init__(self) -> None:
         downlink, uplink_gain, arrivals = check_slots(self.downlink, self.uplink_gain, self.arrivals)
-        system = System(*downlink.shape, **{name: getattr(self, name) for name in PER_USER + SCALARS + LIMITS})
-        self.__dict__.update(dict.fromkeys(LIMITS) | system.constants(), _system=system)
+        system = System(*downlink.shape, **{name: getattr(self, name) for name in PER_USER + SCALARS + ALL_LIMITS})
+        self.__dict__.update({name: getattr(system, name) for name in PER_USER + SCALARS + ALL_LIMITS}, _system=system)
         self.__dict__.update(downlink=downlink, uplink_gain=uplink_gain, arrivals=arrivals)
 
     @property

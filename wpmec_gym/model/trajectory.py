@@ -72,7 +72,10 @@ def follow_schedule(instance: Instance, schedule: Schedule) -> Trajectory:
     most_queue, most_backlog = (np.inf, np.inf) if system.drop_cost is None else waiting_limits(instance)
     queue, dropped = _wait(instance.arrivals, local + offload, most_queue)
     backlog, server_dropped = _wait(server_arrivals(schedule), schedule.server_bits, most_backlog)
-    harvested = system.harvested_energy(instance.downlink, schedule.covariance)
-    spent = system.user_energy(np.maximum(local, 0), np.maximum(offload, 0), instance.uplink_gain)
+    charging = system.charging_share(system.sending_time(offload, schedule.offload_time))
+    harvested = system.harvested_energy(instance.downlink, schedule.covariance, charging)
+    spent = system.user_energy(
+        np.maximum(local, 0), np.maximum(offload, 0), instance.uplink_gain, schedule.offload_time
+    )
     battery, spilled = overflow(harvested - spent, system.limit("battery_capacity"))
     return Trajectory(queue, backlog, battery, harvested, spent, spilled, dropped, server_dropped)

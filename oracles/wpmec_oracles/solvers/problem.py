@@ -49,6 +49,8 @@ def _caps(tree: Tree) -> np.ndarray:
 def pose(tree: Tree, scheme: str = "joint") -> Problem:
     """The kernels' problem. Its arrays are fresh, so the caller may change them."""
     system, arrivals, demand = tree.system, tree.arrivals.copy(), np.zeros(tree.arrivals.shape)
+    if system.shares_time or np.ndim(system.drop_cost):
+        raise InputError("the oracle cannot solve time sharing, or a drop_cost for each user")
     arrivals[0] += tree.queue
     demand[0] -= tree.battery
     channel = tree.downlink * np.sqrt(system.harvest_efficiency)[:, None]
