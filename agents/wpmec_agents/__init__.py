@@ -6,6 +6,7 @@ from wpmec_agents.controllers.baselines import Myopic, RandomAgent
 from wpmec_agents.controllers.lyapunov import Lyapunov
 from wpmec_agents.controllers.mpc import Mpc, TreeMpc
 from wpmec_agents.registry import AGENTS, load_agent, load_policy
+from wpmec_agents.training.seeds import train_runs
 from wpmec_agents.training.trainer import train
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "load_agent",
     "load_policy",
     "train",
+    "train_runs",
 ]
 
 keep_old_paths()

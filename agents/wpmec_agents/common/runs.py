@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym import InputError
+from wpmec_gym import InputError, Scenario
 from wpmec_gym.files import LOCK, ArrayFile, locked, read_document, write_arrays, write_text
-from wpmec_gym.model import LIMITS
 
 FORMAT_VERSION = 1
 CURVE_COLUMNS = ("steps", "seconds", "gap")
 _IDENTITY = ("algorithm", "steps", "seed", "settings", "scenario", "start")
+_STORED_IF_SET = sorted(Scenario.model_fields.keys() - Scenario().model_dump().keys())
 
 
 class Run:
@@ -45,21 +45,11 @@ def _describe(folder: Path, description: dict[str, Any]) -> None:
     write_text(folder / "settings.json", json.dumps({"format_version": FORMAT_VERSION} | description, indent=1) + "\n")
 
 
-def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
-    names = {path.name for path in folder.iterdir() if path.name != LOCK and ".partial" not in path.name}
-    if "settings.json" not in names:
-        if names:
-            raise InputError(f"{folder} is not empty, and training never overwrites: choose another folder")
-        return
-    stored = read_document(folder / "settings.json", FORMAT_VERSION)
-    if stored.get("finished"):
-        raise InputError(f"{folder} already holds a finished run, and training never overwrites: choose another folder")
-    if names == {"settings.json"} and stored.get("finished") is False:
-        return  # The run never reached a checkpoint, so a corrected command loses nothing.
+def _check_identity(folder: Path, stored: dict[str, Any], description: dict[str, Any]) -> None:
     for key in _IDENTITY:
         before, now = stored.get(key), description.get(key)
         if isinstance(before, dict) and now:  # A field that a later release added has no stored value to differ from.
-            before = dict.fromkeys(LIMITS if key == "scenario" else ()) | before  # Those are stored only if set.
+            before = dict.fromkeys(_STORED_IF_SET if key == "scenario" else ()) | before
             key, before, now = next(((k, v, now.get(k)) for k, v in before.items() if v != now.get(k)), (key, 0, 0))
         if before != now:
             raise InputError(
@@ -67,11 +57,39 @@ def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
             )
 
 
+def is_finished(folder: Path, description: dict[str, Any]) -> bool:
+    """Whether the folder holds this very run, finished. One that holds anything but this run is refused."""
+    paths = folder.iterdir() if folder.is_dir() else ()
+    names = {path.name for path in paths if path.name != LOCK and ".partial" not in path.name}
+    if "settings.json" not in names:
+        if names:
+            raise InputError(f"{folder} is not empty, and training never overwrites: choose another folder")
+        return False
+    stored = read_document(folder / "settings.json", FORMAT_VERSION)
+    # A run that never reached a checkpoint gives way, as a corrected command loses nothing.
+    if names != {"settings.json"} or stored.get("finished") is not False:
+        _check_identity(folder, stored, description)
+    return bool(stored.get("finished"))
+
+
+def _check_resumable(folder: Path, description: dict[str, Any]) -> None:
+    if is_finished(folder, description):
+        raise InputError(f"{folder} already holds a finished run, and training never overwrites: choose another folder")
+
+
+def last_checkpoint(folder: Path) -> tuple[int, float, float]:
+    """The last row of the learning curve: steps, seconds and gap. Without one, no steps and a gap of NaN."""
+    try:
+        steps, seconds, gap = (folder / "curve.csv").read_text().split()[-1].split(",")
+        return int(steps), float(seconds), float(gap)
+    except (OSError, IndexError, ValueError):
+        return 0, 0.0, np.nan
+
+
 @contextmanager
 def open_run(folder: Path, description: dict[str, Any]) -> Iterator[Run]:
     """Claim a folder that holds no training yet, or one whose unfinished run has this very description."""
-    if folder.is_dir():
-        _check_resumable(folder, description)  # Before the lock, so that a refused folder is not touched.
+    _check_resumable(folder, description)  # Before the lock, so that a refused folder is not touched.
     with locked(folder):
         _check_resumable(folder, description)
         _describe(folder, description | {"finished": False})

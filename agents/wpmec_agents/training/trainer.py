@@ -17,7 +17,7 @@ from wpmec_agents.neural.policy import rule_of
 from wpmec_agents.neural.training.initialization import checkpoint_start
 from wpmec_agents.neural.training.minibatches import OneScenario
 from wpmec_agents.registry import build_policy
-from wpmec_agents.training.fine_tuning import find_start
+from wpmec_agents.training.fine_tuning import Start, find_start
 from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings
 from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
 from wpmec_gym.checks import check_integer
@@ -39,11 +39,48 @@ class TrainingResult:
     seconds: float
     validation_gap: float
     resumed_from: int  # the steps that a checkpoint already held
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to train, checked. With a seed it makes a run."""
+
+    algorithm: str
+    scenario: Scenario
+    steps: int
+    settings: Any
+    start: Start | None
+
+    def facts(self, seed: int) -> dict[str, Any]:
+        """What the run's files say of it."""
+        facts = {"algorithm": self.algorithm, "steps": self.steps, "seed": seed, "settings": self.settings.model_dump()}
+        facts |= {"start": self.start.description} if self.start else {}
+        versions = {name: version(name) for name in ("wpmec-gym", "stable-baselines3", "torch", "numpy")}
+        return facts | {"command": command_line(), "versions": versions}
+
+    def description(self, seed: int) -> dict[str, Any]:
+        return self.facts(seed) | {"scenario": scenario_fields(self.scenario)}
 
 
 def require_training_extra() -> None:
     if not all(map(find_spec, ("torch", "stable_baselines3"))):
         raise WpmecError('training needs the extra "train": run pip install ".[train]" in the wpmec-gym folder')
+
+
+def make_recipe(
+    algorithm: str, scenario: Any, steps: int | None, start: PathLike | None, settings: dict[str, Any]
+) -> Recipe:
+    """Whatever can be refused is refused here, so that bad input leaves no folder behind."""
+    chosen, scenario = make_settings(algorithm, settings), load_scenario(scenario, split="train")
+    total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
+    found = None if start is None else find_start(algorithm, start, scenario, settings)
+    if algorithm == "neural" and scenario.num_slots == 1:
+        raise InputError("num_slots is 1, which leaves a policy nothing to decide")
+    check_size(scenario.num_slots, scenario.num_users, scenario.num_antennas)  # Validation needs the oracle.
+    ScenarioSource(scenario)  # Reads any traces.
+    require_training_extra()
+    return Recipe(algorithm, scenario, total, make_settings(algorithm, found.settings) if found else chosen, found)
 
 
 def make_learner(
@@ -103,29 +140,24 @@ def train(
     "neural" can fine-tune the policy ``start``: "general", "neural" for what that agent plays here, or a run's folder.
     So can the "-v1" algorithms, from their own name or a run's folder.
     """
-    chosen, seed = make_settings(algorithm, settings), check_integer("seed", seed, 0)
-    total = check_integer("steps", DEFAULT_STEPS[algorithm] if steps is None else steps, 1)
-    scenario, origin = load_scenario(scenario, split="train"), {}
-    weights: Any = None
-    if start is not None:
-        weights, settings, origin["start"] = find_start(algorithm, start, scenario, settings)
-        chosen = make_settings(algorithm, settings)
-    if algorithm == "neural" and scenario.num_slots == 1:
-        raise InputError("num_slots is 1, which leaves a policy nothing to decide")
-    check_size(scenario.num_slots, scenario.num_users, scenario.num_antennas)  # Validation needs the oracle.
-    ScenarioSource(scenario)  # Reads any traces now, so that bad input leaves no folder behind.
-    require_training_extra()
+    recipe = make_recipe(algorithm, scenario, steps, start, settings)
+    return train_recipe(recipe, Path(out), check_integer("seed", seed, 0), tensorboard, progress)
+
+
+def train_recipe(recipe: Recipe, out: Path, seed: int, tensorboard: bool, progress: bool) -> TrainingResult:
     from wpmec_agents.common.checkpoints import checkpoint_arrays, restore
 
-    description = {"algorithm": algorithm, "steps": total, "seed": seed, "settings": chosen.model_dump(), **origin}
-    description["command"] = command_line()
-    description["versions"] = {name: version(name) for name in ("wpmec-gym", "stable-baselines3", "torch", "numpy")}
-    whole = description | {"scenario": scenario_fields(scenario)}
-    with open_run(Path(out), whole) as run, _one_thread():
+    algorithm, scenario, total, weights = (
+        recipe.algorithm,
+        recipe.scenario,
+        recipe.steps,
+        recipe.start and recipe.start.weights,
+    )
+    with open_run(out, recipe.description(seed)) as run, _one_thread():
         resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
         if run.state and algorithm == "neural":
-            weights = checkpoint_start(run.state, chosen)  # type: ignore[arg-type]
-        learner = make_learner(algorithm, scenario, chosen, total, seed, resumed, weights)
+            weights = checkpoint_start(run.state, recipe.settings)
+        learner = make_learner(algorithm, scenario, recipe.settings, total, seed, resumed, weights)
         if run.state:
             restore(learner, run.state)
         with progress_bar(f"Training {algorithm}" if progress else None, total, resumed) as update:
@@ -136,11 +168,11 @@ def train(
                 seconds += time.perf_counter() - started
                 arrays, episodes = learner.policy_arrays(), max(_VALIDATION_SLOTS // scenario.num_slots, 2)
                 gap = evaluate(build_policy(algorithm, arrays, scenario), scenario, episodes, split="validation").gap
-                facts = description | {"steps": learner.steps, "seconds": round(seconds, 1)}
+                facts = recipe.facts(seed) | {"steps": learner.steps, "seconds": round(seconds, 1)}
                 needed = rule_of(arrays).format_version if algorithm == "neural" else 1
                 write_policy(run.folder, arrays, scenario, needed, **facts)
                 run.save(checkpoint_arrays(learner), learner.steps, seconds, gap)
                 if tensorboard:
                     _log_to_tensorboard(run.folder, learner.steps, gap)
-        run.finish(whole)
-    return TrainingResult(run.folder, learner.steps, seconds, gap, resumed)
+        run.finish(recipe.description(seed))
+    return TrainingResult(run.folder, learner.steps, seconds, gap, resumed, seed)
