@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym.checks.arrays import check_size
-from wpmec_gym.checks.errors import InputError, UnknownKeyword, check_choice, check_integer, unknown
+from wpmec_gym.checks.errors import InputError, check_choice, check_integer
 from wpmec_gym.environments import spaces
 from wpmec_gym.environments.kernels import step
 from wpmec_gym.environments.kernels.inverse import invert
@@ -19,7 +19,6 @@ from wpmec_gym.model.schedule import Schedule, unchecked_schedule
 from wpmec_gym.model.state import SlotState
 from wpmec_gym.scenarios.process import empty_slots
 from wpmec_gym.scenarios.scales import deadline_slots, limit_features
-from wpmec_gym.scenarios.scenario import Scenario
 from wpmec_gym.scenarios.sources import Source
 
 _BITS = 1 << np.arange(len(CORRECTIONS))
@@ -33,13 +32,6 @@ def _names(flags: int) -> tuple[str, ...]:
 @cache
 def _booleans(flags: int) -> np.ndarray:
     return flags & _BITS > 0
-
-
-def check_keywords(env: object, fields: dict[str, Any]) -> None:
-    for key in fields:
-        if key not in Scenario.known_keys():
-            hint = str(unknown("field", key, ["instance", "scenario", "version", *Scenario.known_keys()]))
-            raise UnknownKeyword(f"{type(env).__name__}.__init__() got an unexpected keyword argument {key!r}: {hint}")
 
 
 class Batch:

@@ -8,13 +8,12 @@ import numpy as np
 
 from wpmec_gym.checks.errors import InputError, WpmecError, check_choice
 from wpmec_gym.environments import spaces
-from wpmec_gym.environments.batch import Batch, check_keywords
+from wpmec_gym.environments.batch import Batch
+from wpmec_gym.environments.fields import ScenarioFields
 from wpmec_gym.environments.kernels.tables import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.model.state import SlotState
-from wpmec_gym.scenarios.sources import open_source
-from wpmec_gym.scenarios.statistics import Statistics
 
 _ONLY_ROW = np.zeros(1, np.int64)
 
@@ -23,7 +22,7 @@ class EpisodeOver(WpmecError, gym.error.ResetNeeded, RuntimeError):
     """A step was taken with no episode in progress."""
 
 
-class WpmecEnv(gym.Env):
+class WpmecEnv(ScenarioFields, gym.Env):
     """Problem (10) of Wang, Xing and Xu, one slot at a time.
 
     An access point beams energy to users who must compute their tasks, or offload them to its server,
@@ -76,7 +75,8 @@ class WpmecEnv(gym.Env):
 
     ## Arguments
     ``scenario`` is a name, a TOML file or a ``Scenario``, and any of its fields is a keyword too.
-    ``instance``, a file or an ``Instance``, replays that one episode.
+    ``instance``, a file or an ``Instance``, replays that one episode. With ``assumed_scenario``, the scales and
+    ``statistics`` are that scenario's, as for a policy that does not know where it is deployed.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
@@ -92,29 +92,20 @@ class WpmecEnv(gym.Env):
         reward: str | None = None,
         render_mode: str | None = None,
         version: int = 0,
+        assumed_scenario: Any = None,
         **fields: Any,
     ) -> None:
-        check_keywords(self, fields)
+        source = self._open_source(scenario, instance, assumed_scenario, fields)
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._batch = Batch(open_source(scenario, instance, fields), 1, action_mode, observation_mode, reward, version)
+        self._batch = Batch(source, 1, action_mode, observation_mode, reward, version)
         self.version = self._batch.version
         self.action_space = spaces.action_space(self._batch.system, action_mode)
         self.observation_space = spaces.observation_space(self._batch.system, observation_mode, version)
         self._slot: int | None = None
         self._instance: Instance | None = None
         self._viewer: Any = None
-
-    @property
-    def statistics(self) -> Statistics:
-        """What an agent may know in advance."""
-        return self._batch.source.statistics
-
-    @property
-    def reward_scale(self) -> float:
-        """The joules that make one unit of ``reward="energy"``."""
-        return self._batch.reward_scale
 
     @property
     def instance(self) -> Instance:

@@ -6,6 +6,8 @@ from typing import Any
 import gymnasium as gym
 
 from wpmec_gym.checks.errors import InputError, unknown
+from wpmec_gym.scenarios.catalog import load_scenario
+from wpmec_gym.scenarios.scenario import ENVIRONMENT_KEYWORDS, Scenario
 
 _OUR_ID = re.compile(r"wpmec/[A-Z][\w-]*")
 
@@ -25,3 +27,16 @@ def env_keywords(scenario: Any, **keywords: Any) -> dict[str, Any]:
     if keywords.get("version", given["version"]) != given["version"]:
         raise InputError(f"version is {keywords['version']!r}, but {name} is version {given['version']}")
     return given | keywords
+
+
+def scenario_of(scenario: Any) -> Any:
+    """An id as its ``Scenario``. Anything else stays as it is."""
+    keywords = env_keywords(scenario)
+    if keywords["scenario"] is scenario:
+        return scenario
+    if keywords["scenario"] is None:
+        raise InputError(f"{scenario} has no scenario")
+    return load_scenario(
+        keywords["scenario"],
+        **{key: keywords[key] for key in keywords if key in Scenario.known_keys() and key not in ENVIRONMENT_KEYWORDS},
+    )

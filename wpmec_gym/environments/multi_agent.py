@@ -20,7 +20,8 @@ def parallel_env(scenario: Any = None, *, server: bool = True, **fields: Any) ->
     ``state()`` is the whole observation, and ``single`` is the ``WpmecEnv`` underneath.
 
     ``scenario`` is a name, a ``-v1`` id, a TOML file or a ``Scenario``. ``fields`` are its fields, or ``reward``,
-    ``render_mode`` or ``instance``. With ``server=False`` the server keeps its even pace and is no agent, which
+    ``render_mode``, ``instance`` or ``assumed_scenario``.
+    With ``server=False`` the server keeps its even pace and is no agent, which
     suits libraries that need all agents to have the same spaces.
     """
     try:

@@ -11,10 +11,11 @@ from pettingzoo import ParallelEnv
 
 from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.environments.env import EpisodeOver, WpmecEnv
+from wpmec_gym.environments.fields import FieldGuard
 from wpmec_gym.environments.members import Members
 
 
-class WpmecParallelEnv(ParallelEnv):
+class WpmecParallelEnv(FieldGuard, ParallelEnv):
     """``single``, a version 1 environment, with its decisions parted among a team. See ``parallel_env``."""
 
     metadata = WpmecEnv.metadata | {"name": "wpmec_v1", "is_parallelizable": True}
@@ -40,6 +41,10 @@ class WpmecParallelEnv(ParallelEnv):
         if self._whole is None:
             raise EpisodeOver("no episode has started: call reset() first")
         return self._whole.copy()
+
+    def set_fields(self, **fields: Any) -> None:
+        """Change fields of the scenario from the next episode on, as ``WpmecEnv.set_fields`` does."""
+        self.single.set_fields(**fields)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
         """PettingZoo wants unknown options ignored, so only a misspelt ``instance`` is refused."""

@@ -9,16 +9,15 @@ from gymnasium.vector.utils import batch_space
 
 from wpmec_gym.checks.errors import InputError, check_choice, check_integer, unknown
 from wpmec_gym.environments import spaces
-from wpmec_gym.environments.batch import Batch, check_keywords
+from wpmec_gym.environments.batch import Batch
 from wpmec_gym.environments.env import EpisodeOver
+from wpmec_gym.environments.fields import ScenarioFields
 from wpmec_gym.environments.kernels.tables import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
-from wpmec_gym.scenarios.sources import open_source
-from wpmec_gym.scenarios.statistics import Statistics
 
 
-class WpmecVectorEnv(VectorEnv):
+class WpmecVectorEnv(ScenarioFields, VectorEnv):
     """Many episodes of ``WpmecEnv`` in one compiled step, with the same arguments.
 
     Sub-environment i under seed s plays the episodes of a single environment under seed s + i.
@@ -43,9 +42,10 @@ class WpmecVectorEnv(VectorEnv):
         render_mode: None = None,
         version: int = 0,
         max_episode_steps: int | None = None,
+        assumed_scenario: Any = None,
         **fields: Any,
     ) -> None:
-        check_keywords(self, fields)
+        source = self._open_source(scenario, instance, assumed_scenario, fields)
         if render_mode is not None:
             raise InputError('the native vector environment has no render_mode: use vectorization_mode="sync"')
         try:
@@ -54,7 +54,6 @@ class WpmecVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        source = open_source(scenario, instance, fields)
         self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version)
         self.version = self._batch.version
         unlimited = max_episode_steps in (None, -1)  # As for gym.make, -1 is no limit.
@@ -66,15 +65,6 @@ class WpmecVectorEnv(VectorEnv):
         self._rows = np.arange(num_envs)
         self._finished = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
-
-    @property
-    def statistics(self) -> Statistics:
-        return self._batch.source.statistics
-
-    @property
-    def reward_scale(self) -> float:
-        """The joules that make one unit of ``reward="energy"``."""
-        return self._batch.reward_scale
 
     @property
     def schedules(self) -> list[Schedule | None]:
@@ -138,6 +128,10 @@ class WpmecVectorEnv(VectorEnv):
             waiting = ended
         info |= self._info(np.ones_like(waiting) if self.version else ~waiting)
         return batch.observation(self._rows), rewards, terminated, truncated, info
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute, which the sub-environments share. A scenario's field is refused: use ``set_fields``."""
+        setattr(self, name, values)
 
     def _info(self, rows: np.ndarray) -> dict[str, Any]:
         """The slot's info in Gymnasium's vector form, where ``_key`` marks the rows that have ``key``."""

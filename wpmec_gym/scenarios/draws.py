@@ -12,9 +12,9 @@ def realise(
     parent: np.ndarray,
     scatter: np.ndarray,
     uniform: np.ndarray,
-    direct: np.ndarray,
-    users: np.ndarray,
-    chain: np.ndarray,
+    directs: np.ndarray,
+    sizes: np.ndarray,
+    chains: np.ndarray,
     rows: np.ndarray,
     downlink: np.ndarray,
     uplink_gain: np.ndarray,
@@ -24,12 +24,16 @@ def realise(
 
     ``scatter`` is (draws, nodes, 2, users, antennas) with standard normal real and imaginary parts, for the
     downlink and the uplink. ``uniform`` is (draws, nodes, 2, users), for the switch and the task size.
-    ``users`` has three rows: the scattered amplitude, and the least and largest task. ``chain`` holds the
-    fading's correlation and the probabilities that arrivals start and stop.
+
+    The process is one for all draws or one for each, along the first axis of the next three. ``directs`` holds the
+    lines of sight. ``sizes`` has three rows: the scattered amplitude, and the least and largest task. ``chains`` holds
+    the fading's correlation and the probabilities that arrivals start and stop.
     """
-    correlation, start, stop = chain[0], chain[1], chain[2]
-    fresh = math.sqrt(1.0 - correlation**2)
     for d in range(len(rows)):
+        own = min(d, len(chains) - 1)
+        direct, users = directs[own], sizes[own]
+        correlation, start, stop = chains[own, 0], chains[own, 1], chains[own, 2]
+        fresh = math.sqrt(1.0 - correlation**2)
         for node in range(len(parent)):
             before = parent[node]
             for k in range(direct.shape[0]):

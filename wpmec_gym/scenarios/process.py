@@ -22,6 +22,9 @@ class Process:
 
     Both directions fade independently, and the uplink gain is the squared norm over the antennas.
     The first slot is drawn from the stationary distribution.
+
+    Under ``randomize`` several episodes each have a process of their own. Every array then has the episodes as a
+    first axis, and a number that differs among them is (episodes, 1).
     """
 
     direct: np.ndarray  # line-of-sight amplitudes: (users, antennas)
@@ -35,7 +38,7 @@ class Process:
     @property
     def mean_gain(self) -> np.ndarray:
         """The mean squared norm of a channel: (users,)."""
-        return (np.abs(self.direct) ** 2 + self.scattered_gain[:, None]).sum(axis=1)
+        return (np.abs(self.direct) ** 2 + self.scattered_gain[..., None]).sum(axis=-1)
 
     @property
     def on_share(self) -> float:
@@ -50,24 +53,29 @@ class Process:
         return self.on_share * (self.min_bits**2 + self.min_bits * self.max_bits + self.max_bits**2) / 3
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        users = np.array([np.sqrt(self.scattered_gain / 2), self.min_bits, self.max_bits])
-        return self.direct, users, np.array([self.correlation, self.start_probability, self.stop_probability])
+    def _parameters(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        direct = self.direct.reshape(-1, *self.direct.shape[-2:])
+        sizes, chains = np.empty((len(direct), 3, direct.shape[1])), np.empty((len(direct), 3, 1))
+        sizes[:, 0], sizes[:, 1], sizes[:, 2] = np.sqrt(self.scattered_gain / 2), self.min_bits, self.max_bits
+        chains[:, 0], chains[:, 1], chains[:, 2] = self.correlation, self.start_probability, self.stop_probability
+        return direct, sizes, chains.reshape(-1, 3)
 
     def noise_shapes(self, *leading: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The shapes of the standard normal and of the uniform noise that drive the process."""
-        users, antennas = self.direct.shape
+        users, antennas = self.direct.shape[-2:]
         return (*leading, 2, users, 2 * antennas), (*leading, 2, users)
 
-    def draw(self, generators: Sequence[np.random.Generator], rows: np.ndarray, out: Slots) -> None:
-        """Draw one episode from each generator into the given rows of ``out``."""
-        slots = out[0].shape[1]
-        normal_shape, uniform_shape = self.noise_shapes(len(rows), slots)
-        normal, uniform = np.empty(normal_shape), np.empty(uniform_shape)
+    def draw_noise(self, generators: Sequence[np.random.Generator], slots: int) -> tuple[np.ndarray, np.ndarray]:
+        """The normal and the uniform noise of one episode from each generator."""
+        normal, uniform = map(np.empty, self.noise_shapes(len(generators), slots))
         for i, generator in enumerate(generators):
             generator.standard_normal(out=normal[i])
             generator.random(out=uniform[i])
-        realise(np.arange(-1, slots - 1), normal.view(complex), uniform, *self._tables, rows, *out)
+        return normal, uniform
+
+    def write_episodes(self, normal: np.ndarray, uniform: np.ndarray, rows: np.ndarray, out: Slots) -> None:
+        """Turn that noise into the given rows of ``out``."""
+        realise(np.arange(-1, normal.shape[1] - 1), normal.view(complex), uniform, *self._parameters, rows, *out)
 
     def unroll(self, parent: np.ndarray, normal: np.ndarray, uniform: np.ndarray) -> Slots:
         """The slots of a tree, each drawn given its parent, from noise with one row a node."""
@@ -78,7 +86,7 @@ class Process:
         """``unroll``'s slots, then for each node the two kinds of noise with which a root continues exactly from it."""
         out = empty_slots(1, len(parent), *self.direct.shape)
         normal, uniform = normal[None].copy(), uniform[None].copy()
-        realise(parent, normal.view(complex), uniform, *self._tables, np.zeros(1, np.int64), *out)
+        realise(parent, normal.view(complex), uniform, *self._parameters, np.zeros(1, np.int64), *out)
         uniform[..., 0, :] = 1.0 - uniform[..., 0, :]  # It held one for a user who is on, which a root is at zero.
         return out[0][0], out[1][0], out[2][0], normal[0], uniform[0]
 
@@ -90,6 +98,6 @@ class Process:
         """
         bearing = self.direct if self.direct.all() else np.ones_like(self.direct)
         uplink = bearing * np.sqrt(uplink_gain / (np.abs(bearing) ** 2).sum(axis=1))[:, None]
-        amplitude = self._tables[1][0, :, None]
+        amplitude = self._parameters[1][0, 0, :, None]
         scatter = (np.array([downlink, uplink]) - self.direct) / np.where(amplitude > 0, amplitude, np.inf)
         return scatter.view(float), np.array([np.where(arrivals > 0, 0.0, 1.0), np.zeros_like(arrivals)])

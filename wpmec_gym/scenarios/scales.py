@@ -63,7 +63,7 @@ SETTING = np.dtype(
 
 def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     """The USER records of a ``Statistics``, and its one SETTING record with the modes left at zero."""
-    system = statistics.system
+    system = statistics.assumed_system or statistics.system
     bits = np.where(statistics.arrivals > 0, statistics.arrivals, statistics.arrivals.max() or PAPER_BITS)
     costs = zip(bits, system.local_cost, system.offload_cost(statistics.uplink_gain), strict=True)
     local = np.array([balanced_local_bits.py_func(*cost, system.offload_rate) for cost in costs])  # type: ignore[attr-defined]
@@ -74,7 +74,6 @@ def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     beam = ((system.num_slots * typical + forced) / (system.harvest_efficiency * statistics.downlink_gain)).sum()
 
     users = np.zeros(system.num_users, USER)
-    users["local_cost"], users["efficiency"] = system.local_cost, system.harvest_efficiency
     users["downlink_gain"], users["uplink_gain"] = statistics.downlink_gain, statistics.uplink_gain
     users["mean_arrival"], users["bit_scale"] = statistics.arrivals, bits
     users["energy_scale"], users["forced_energy"] = typical, forced
@@ -86,13 +85,13 @@ def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     users["beam_price"] = sharing / (system.harvest_efficiency * statistics.downlink_gain)
     users["server_price"] = 3 * system.server_cost * offload.sum() ** 2 / users["beam_price"]
     setting = np.zeros(1, SETTING)
-    setting["slot_duration"], setting["noise_energy"] = system.slot_duration, system.offload_cost(np.ones(1))
-    setting["offload_rate"], setting["server_cost"] = system.offload_rate, system.server_cost
     setting["offload_share"], setting["bit_scale"] = offload.sum() / bits.sum(), bits.sum()
     setting["episode_energy"] = beam + (system.num_slots - 1) * system.server_energy(offload.sum())
     setting["slot_cost"] = (typical * users["beam_price"]).mean()
-    setting["slots"], setting["arrival_slots"] = system.num_slots, system.num_slots - 1 + statistics.last_slot_arrivals
-    _add_limits(system, users, setting)
+    dropping_all = system.limit("drop_cost") * setting["bit_scale"] * system.num_slots
+    setting["episode_energy"] = np.minimum(setting["episode_energy"], dropping_all)
+    _add_constants(statistics.system, users, setting)
+    setting["arrival_slots"] = setting["slots"] - 1 + statistics.last_slot_arrivals
     return users, setting
 
 
@@ -106,8 +105,12 @@ def limit_features(system: System) -> int:
     return (system.battery_capacity is not None) + deadline_slots(system)
 
 
-def _add_limits(system: System, users: np.ndarray, setting: np.ndarray) -> None:
+def _add_constants(system: System, users: np.ndarray, setting: np.ndarray) -> None:
     drop_cost, duration = system.limit("drop_cost"), system.slot_duration
+    users["local_cost"], users["efficiency"] = system.local_cost, system.harvest_efficiency
+    setting["slot_duration"], setting["noise_energy"] = duration, system.offload_cost(np.ones(1))
+    setting["offload_rate"], setting["server_cost"] = system.offload_rate, system.server_cost
+    setting["slots"] = system.num_slots
     users["max_local_bits"], users["capacity"] = system.max_local_bits, system.limit("battery_capacity")
     users["max_radio_energy"] = duration * system.limit("max_transmit_power")
     users["saturation"] = duration * system.limit("harvest_saturation")
@@ -116,5 +119,3 @@ def _add_limits(system: System, users: np.ndarray, setting: np.ndarray) -> None:
     setting["worthwhile_bits"] = np.sqrt(drop_cost / (3 * system.server_cost)) if system.server_cost else np.inf
     setting["drop_cost"], setting["rounding"] = system.drop_cost or 0.0, ROUNDING
     setting["deadline"], setting["finite_battery"] = deadline_slots(system), system.battery_capacity is not None
-    dropping_all = drop_cost * setting["bit_scale"] * system.num_slots
-    setting["episode_energy"] = np.minimum(setting["episode_energy"], dropping_all)

@@ -1,5 +1,6 @@
 """A scenario: the constants and the distribution that episodes are drawn from."""
 
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -12,6 +13,7 @@ from wpmec_gym.checks.validation import Settings
 from wpmec_gym.model.limits import LIMITS, check_limit
 from wpmec_gym.model.system import PER_USER, SCALARS, System
 from wpmec_gym.scenarios.process import Process
+from wpmec_gym.scenarios.randomization import ARRIVAL_FIELDS, PATH_LOSS_FIELDS, check_ranges
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
 
 
@@ -42,10 +44,12 @@ def _limit(value: Any, info: Any) -> Any:
 
 Limit = Annotated[Any, BeforeValidator(_limit)]
 PerUser = Annotated[float | tuple[float, ...], BeforeValidator(_plain)]
+RangesByField = Annotated[Any, BeforeValidator(lambda value, info: check_ranges(value, info.data.get("num_users", 1)))]
 Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
-ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode", "version")
+ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode", "version", "assumed_scenario")
+SYSTEM_FIELDS = ("num_users", "num_antennas", "num_slots", "shared_bandwidth", *PER_USER, *SCALARS, *LIMITS)
 # Fields that may be given in decibels instead: the linear field, and the level that stands for one.
 DECIBEL_FIELDS = {"noise_power_dbm": ("noise_power", 30.0), "rician_factor_db": ("rician_factor", 0.0)}
 
@@ -91,6 +95,8 @@ class Scenario(Settings):
     burst_start_probability: float = Field(1.0, gt=0, le=1)  # that a silent user's tasks resume, per slot
     burst_stop_probability: Probability = 0.0
 
+    randomize: RangesByField = None  # each episode draws these of the fields above uniformly: {"distance": (2, 8)}
+
     # Hardware limits. None, or infinity, is no limit.
     max_beam_power: Limit = None  # W
     battery_capacity: Limit = None  # J, of each user
@@ -122,44 +128,82 @@ class Scenario(Settings):
         for kind in ("channel", "arrival"):
             if getattr(self, f"{kind}_trace") and getattr(self, f"{kind}_model"):
                 raise InputError(f"give {kind}_trace or {kind}_model, not both")
+        if self.randomize:
+            self._check_randomize()
         return self
+
+    def _check_randomize(self) -> None:
+        for name, why in self._unused().items():
+            if name in self.randomize:
+                raise InputError(f"randomize cannot vary {name}, which has no effect {why}")
+        if self.channel_trace and (names := [name for name in PATH_LOSS_FIELDS if name in self.randomize]):
+            raise InputError(f"randomize cannot vary {names[0]}, as channel_trace is scaled once for all episodes")
+        for corner in self.randomize.corners():
+            try:
+                Scenario(**dict(self) | in_linear_units(corner) | {"randomize": None})
+            except InputError as error:
+                raise InputError(f"randomize can draw {corner}, but {error}") from None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A scenario that an earlier release pickled lacks the newer fields."""
+        defaults = {name: field.default for name, field in Scenario.model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> Any:
-        """Limits are stored only where they are set, so an older release opens all that it can play."""
-        return {name: value for name, value in dump(self).items() if name not in LIMITS or value is not None}
+        """Newer fields are stored only where they are set, so an older release opens all that it can play."""
+        return {
+            name: value for name, value in dump(self).items() if name not in (*LIMITS, "randomize") or value is not None
+        }
 
     def replace(self, **fields: Any) -> "Scenario":
-        """A copy with some fields changed. A ``distance`` on its own also ends any even spacing."""
-        spacing = {"max_distance": None} if "distance" in fields else {}
-        return Scenario(**dict(self) | spacing | in_linear_units(fields))
+        """A copy with some fields changed. It warns of a change that has no effect, and of what a change ends.
+
+        A ``distance`` on its own ends any even spacing, and a field on its own ends its range in ``randomize``.
+        """
+        old, fields = dict(self), in_linear_units(fields)
+        further, notes = ended_settings(old, fields)
+        changed = Scenario(**old | further | fields)
+        for note in notes + idle_changes(old, dict(changed)):
+            warnings.warn(note, stacklevel=2)
+        return changed
 
     def system(self) -> System:
         constants = {name: getattr(self, name) for name in PER_USER + SCALARS + LIMITS}
         constants["bandwidth"] /= self.num_users if self.shared_bandwidth else 1
         return System(self.num_slots, self.num_users, self.num_antennas, **constants)
 
-    def path_gain(self) -> np.ndarray:
-        """The mean power gain per antenna: (users,)."""
-        distance = per_user("distance", self.distance, self.num_users)
-        if self.max_distance is not None:
-            if not isinstance(self.distance, float) or self.max_distance < self.distance:
+    def path_gain(self, **drawn: np.ndarray) -> np.ndarray:
+        """The mean power gain per antenna: (users,). With fields that episodes have ``drawn``, it may have a row for each."""
+        field = dict(self) | drawn
+        distance = drawn.get("distance", per_user("distance", self.distance, self.num_users))
+        if field["max_distance"] is not None:
+            if not drawn and (not isinstance(self.distance, float) or field["max_distance"] < self.distance):
                 raise InputError("max_distance needs a single distance that is no larger than it")
-            distance = np.linspace(self.distance, self.max_distance, self.num_users)
+            spaced = np.linspace(distance[..., :1], field["max_distance"], self.num_users, axis=-1)
+            distance = spaced[..., 0, :]
         require("distance", distance, distance > 0, "positive")
-        gain = 10 ** (self.reference_gain_db / 10) * distance**-self.path_loss_exponent
+        gain = 10 ** (field["reference_gain_db"] / 10) * distance ** -field["path_loss_exponent"]
         require("the path gain from distance", gain, (gain > 1e-25) & (gain < 1e15), "between 1e-25 and 1e15")
         return gain
 
-    def process(self) -> Process:
-        """The built-in model. Lines of sight reach a half-wavelength array from angles spread over ±60°."""
-        least = per_user("min_arrival_bits", self.min_arrival_bits, self.num_users)
-        most = per_user("max_arrival_bits", self.max_arrival_bits, self.num_users)
-        require("min_arrival_bits", least, least >= 0, "zero or positive")
-        require("max_arrival_bits", most, (most >= least) & (most < 1e18), "at least min_arrival_bits, and below 1e18")
-        scattered = self.path_gain() / (1 + self.rician_factor)
+    def process(self, **drawn: np.ndarray) -> Process:
+        """The built-in model. Lines of sight reach a half-wavelength array from angles spread over ±60°.
+
+        It knows nothing of ``randomize`` but the fields that episodes have ``drawn``, each (episodes, 1 or users).
+        """
+        field, shape = dict(self) | drawn, np.broadcast_shapes(self.num_users, *map(np.shape, drawn.values()))
+        least, most = (
+            drawn.get(name, per_user(name, getattr(self, name), self.num_users)) for name in ARRIVAL_FIELDS[:2]
+        )
+        if not drawn:
+            require("min_arrival_bits", least, least >= 0, "zero or positive")
+            require(
+                "max_arrival_bits", most, (most >= least) & (most < 1e18), "at least min_arrival_bits, and below 1e18"
+            )
+        scattered = self.path_gain(**drawn) / (1 + field["rician_factor"]) * np.ones(shape)
         angle = np.radians(120 * (np.arange(self.num_users) + 0.5) / self.num_users - 60)
         steering = np.exp(1j * np.pi * np.outer(np.sin(angle), np.arange(self.num_antennas)))
-        direct = np.sqrt(scattered * self.rician_factor)[:, None] * steering
-        switching = self.burst_start_probability, self.burst_stop_probability
-        return Process(direct, scattered, self.fading_correlation, least, most, *switching)
+        direct = np.sqrt(scattered * field["rician_factor"])[..., None] * steering
+        switching = field["burst_start_probability"], field["burst_stop_probability"]
+        return Process(direct, scattered, field["fading_correlation"], least, most, *switching)

@@ -9,13 +9,15 @@ import numpy as np
 from wpmec_gym.checks.errors import InputError, check_integer, unknown
 from wpmec_gym.files.storage import load_instance
 from wpmec_gym.model.instance import Instance, check_slots
+from wpmec_gym.model.system import System
 from wpmec_gym.scenarios import windows
 from wpmec_gym.scenarios.catalog import load_scenario
-from wpmec_gym.scenarios.process import Slots, empty_slots
-from wpmec_gym.scenarios.scenario import Scenario
+from wpmec_gym.scenarios.process import Process, Slots, empty_slots
+from wpmec_gym.scenarios.scenario import ENVIRONMENT_KEYWORDS, SYSTEM_FIELDS, Scenario, in_linear_units
 from wpmec_gym.scenarios.statistics import Statistics, first_slot_statistics
 
 _CALIBRATION_SLOTS = 2000  # Drawn from a user's model, under a fixed seed, to find its means.
+_FAMILY_POINTS = 4096
 
 
 class Source(Protocol):
@@ -25,17 +27,33 @@ class Source(Protocol):
         """Draw one episode from each generator into the given rows of ``out``."""
 
 
+def _process_means(process: Process) -> dict[str, np.ndarray]:
+    gains = dict.fromkeys(("downlink_gain", "uplink_gain"), process.mean_gain)
+    return gains | {"arrivals": process.mean_arrivals, "square_arrivals": process.square_arrivals}
+
+
+def _family_means(scenario: Scenario) -> dict[str, np.ndarray]:
+    """The means over all that ``randomize`` can draw, from points that fill its ranges evenly."""
+    from scipy.stats import qmc  # Slow to import.
+
+    ranges, one_antenna = scenario.randomize, scenario.model_copy(update={"num_antennas": 1})
+    points = qmc.Sobol(len(ranges), scramble=False).random(_FAMILY_POINTS) + 0.5 / _FAMILY_POINTS
+    uniform = points.repeat([np.size(pairs) // 2 for pairs in ranges.values()], axis=1)  # No mean mixes two users.
+    means = _process_means(one_antenna.process(**ranges.pick(uniform)))
+    scales = dict.fromkeys(("downlink_gain", "uplink_gain"), scenario.num_antennas)
+    shape = _FAMILY_POINTS, scenario.num_users
+    return {name: scales.get(name, 1) * np.broadcast_to(mean, shape).mean(axis=0) for name, mean in means.items()}
+
+
 class ScenarioSource:
     """Draws from the built-in process, then overwrites the parts that a trace or a user's model supplies."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._process, system = scenario.process(), scenario.system()
+        self.scenario, self._process, system = scenario, scenario.process(), scenario.system()
         self._shape = system.num_slots, system.num_users, system.num_antennas
         self._last_slot_arrivals = scenario.last_slot_arrivals
         self._channels, self._arrivals = scenario.channel_model, scenario.arrival_model
-        gain, arrivals = self._process.mean_gain, self._process.mean_arrivals
-        means = {"downlink_gain": gain, "uplink_gain": gain, "arrivals": arrivals}
-        means["square_arrivals"] = self._process.square_arrivals
+        means = _family_means(scenario) if scenario.randomize else _process_means(self._process)
         if self._channels or self._arrivals:
             means |= self._model_means()
         if scenario.channel_trace:
@@ -44,7 +62,7 @@ class ScenarioSource:
         if scenario.arrival_trace:
             self._arrivals = tasks = windows.ArrivalWindows(scenario, scenario.arrival_trace)
             means |= tasks.training_means
-        process = None if self._channels or self._arrivals else self._process
+        process = None if self._channels or self._arrivals or scenario.randomize else self._process
         self.statistics = Statistics(system, **means, last_slot_arrivals=scenario.last_slot_arrivals, process=process)
 
     def draw(self, generators: Sequence[np.random.Generator], rows: np.ndarray, out: Slots) -> None:
@@ -53,7 +71,10 @@ class ScenarioSource:
             out[2][rows, -1] = 0.0
 
     def _draw_all_slots(self, generators: Sequence[np.random.Generator], rows: np.ndarray, out: Slots) -> None:
-        self._process.draw(generators, rows, out)
+        process, noise = self._process, self._process.draw_noise(generators, self._shape[0])
+        if ranges := self.scenario.randomize:  # After the noise, so that a seed's fading is the same under any ranges.
+            process = self.scenario.process(**ranges.pick(np.array([one.random(ranges.size) for one in generators])))
+        process.write_episodes(*noise, rows, out)
         if not (self._channels or self._arrivals):
             return
         for generator, row in zip(generators, rows, strict=True):
@@ -92,18 +113,58 @@ class ReplaySource:
         out[2][rows] = self._instance.arrivals
 
 
-def open_source(scenario: Any, instance: Any, fields: dict[str, Any]) -> Source:
+def assumed_statistics(assumed: Any, system: System) -> Statistics:
+    """What an agent knows that takes its scenario to be ``assumed``, while it plays the real ``system``."""
+    try:
+        statistics = ScenarioSource(load_scenario(assumed)).statistics
+    except InputError as error:
+        raise InputError(f"assumed_scenario: {error}") from None
+    for name in ("num_users", "num_antennas"):
+        if (theirs := getattr(statistics.system, name)) != getattr(system, name):
+            raise InputError(f"assumed_scenario has {name} = {theirs}, but the episodes have {getattr(system, name)}")
+    return replace(statistics, system=system, assumed_system=statistics.system)
+
+
+def open_source(scenario: Any, instance: Any, fields: dict[str, Any], assumed: Any = None) -> Source:
     """The source for an environment's arguments."""
     if instance is None and scenario is None:
         raise InputError('give a scenario, or an instance to replay, such as instance="case.npz"')
+    source: Source
     if instance is None:
-        return ScenarioSource(load_scenario(scenario, **fields))
+        source = ScenarioSource(load_scenario(scenario, **fields))
+    else:
+        _refuse_in_replay(fields)
+        loaded = instance if isinstance(instance, Instance) else load_instance(instance)
+        source = ReplaySource(loaded, None if scenario is None or assumed is not None else load_scenario(scenario))
+    if assumed is not None:
+        source.statistics = assumed_statistics(assumed, source.statistics.system)
+    return source
+
+
+def change_source(source: Source, fields: dict[str, Any]) -> Source:
+    """A source of other episodes of the same system, which keeps the statistics of ``source``."""
+    for key in fields:
+        if key in (*ENVIRONMENT_KEYWORDS, "scenario", "instance"):
+            raise InputError(f"set_fields cannot change {key}, which is no field of a scenario: make a new environment")
+    if not isinstance(source, ScenarioSource):
+        _refuse_in_replay(fields)
+        return source
+    for key, value in in_linear_units(fields).items():
+        if key in SYSTEM_FIELDS and not np.array_equal(value, getattr(source.scenario, key)):
+            raise InputError(
+                f"set_fields cannot change {key}, as an environment's sizes, constants and limits are fixed: "
+                "make a new one, which keeps these scales if this scenario is its assumed_scenario"
+            )
+    changed = ScenarioSource(source.scenario.replace(**fields))
+    changed.statistics = source.statistics
+    return changed
+
+
+def _refuse_in_replay(fields: dict[str, Any]) -> None:
     for key in fields:
         if key in Scenario.known_keys():
             raise InputError(f"{key} cannot be set when an instance is replayed: the instance fixes it")
         raise unknown("keyword", key, ["instance", "scenario", *Scenario.known_keys()])
-    loaded = instance if isinstance(instance, Instance) else load_instance(instance)
-    return ReplaySource(loaded, None if scenario is None else load_scenario(scenario))
 
 
 def draw_from(source: Source, generator: np.random.Generator) -> Instance:

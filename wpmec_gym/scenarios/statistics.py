@@ -15,7 +15,10 @@ _PAPER_GAIN = 10**-3.2 / 4**3
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """A scenario's constants and averages. They say nothing about one episode's future."""
+    """A scenario's constants and averages. They say nothing about one episode's future.
+
+    Under ``assumed_scenario`` the averages are that scenario's, and ``system`` is still the one that is played.
+    """
 
     system: System
     downlink_gain: np.ndarray  # mean squared norm of the channel: (users,)
@@ -24,6 +27,7 @@ class Statistics:
     last_slot_arrivals: bool
     process: Process | None = None  # the distribution, where one is known
     square_arrivals: np.ndarray | None = None  # the mean of a slot's bits squared, if no process gives it: (users,)
+    assumed_system: System | None = None  # that of ``assumed_scenario``, which the scales then come from
 
     @property
     def task_bits(self) -> np.ndarray:
