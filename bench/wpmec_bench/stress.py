@@ -1,1 +1,7 @@
-from wpmec_bench.studies.stress import judge as judge, run_sweep as run_sweep
+from wpmec_bench.studies import stress
+
+run_sweep = stress.run_sweep
+
+
+def judge(with_cvxpy: bool, limited: bool, seed: int) -> list[str]:
+    return stress.judge(with_cvxpy, "limits" if limited else "plain", seed)

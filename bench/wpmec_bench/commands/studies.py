@@ -44,14 +44,18 @@ def speed(
 
 
 def sweep(
-    count: Annotated[int, typer.Option(help="Settings to solve, each without and with limits.")] = 5000,
+    count: Annotated[int, typer.Option(help="Settings to solve, of each kind.")] = 5000,
     with_cvxpy: Annotated[bool, typer.Option("--cvxpy", help="Also try cvxpy, which takes far longer.")] = False,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option("--kind", help="plain, limits, time-sharing or both; repeatable.", show_default="all four"),
+    ] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Stress the fast solver on seeded settings far from the paper's, without and with hardware limits."""
+    """Stress the fast solver on seeded settings far from the paper's, with hardware limits and time sharing too."""
     from wpmec_bench.studies.stress import run_sweep
 
-    counts = run_sweep(count, with_cvxpy, jobs, cluster, progress=True)
+    counts = run_sweep(count, with_cvxpy, jobs, cluster, progress=True, kinds=kinds)
     show(as_json, counts, "The stress sweep", [(key.replace("_", " "), f"{value:,}") for key, value in counts.items()])

@@ -1,14 +1,15 @@
 """Seeded settings far from the paper's, to find where a solver fails."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wpmec_gym import Instance, check_schedule, draw_instance
-from wpmec_gym.checks import check_integer
-from wpmec_gym.model import FORCING_DROPS, LIMITS
+from wpmec_gym.checks import check_choice, check_integer
+from wpmec_gym.model import FORCING_DROPS, LIMITS, TIME_SHARING
 from wpmec_oracles import SolverError, solve
 from wpmec_oracles.workers import parallel_map
 
@@ -70,14 +71,18 @@ def _typical_limits(instance: Instance) -> dict[str, Any]:
     }
 
 
+def _scattered(rng: np.random.Generator, name: str, typical: Any, users: int) -> Any:
+    """A limit from far out of reach to a thousandth of its need, or a drop cost over eight decades."""
+    size = users if np.ndim(typical) and rng.random() < 0.5 else None
+    low, high = (-3, 5) if name == "drop_cost" else (-3, 1) if rng.random() < 0.85 else (1, 12)
+    return (typical if size else np.max(typical)) * 10 ** rng.uniform(low, high, size)
+
+
 def limited_instance(seed: int) -> Instance:
-    """The same setting with a random subset of limits, each from far out of reach to a thousandth of its need."""
+    """The same setting with a random subset of the hardware limits."""
     instance, rng = stress_instance(seed), np.random.default_rng([seed, 1913])
-    share, limits = rng.choice([0.2, 0.5, 0.9]), {}
-    for name, typical in _typical_limits(instance).items():
-        size = instance.system.num_users if np.ndim(typical) and rng.random() < 0.5 else None
-        low, high = (-3, 5) if name == "drop_cost" else (-3, 1) if rng.random() < 0.85 else (1, 12)
-        limits[name] = (typical if size else np.max(typical)) * 10 ** rng.uniform(low, high, size)
+    share, users = rng.choice([0.2, 0.5, 0.9]), instance.system.num_users
+    limits = {name: _scattered(rng, name, typical, users) for name, typical in _typical_limits(instance).items()}
     limits["battery_capacity"] *= rng.random() < 0.8
     limits["task_deadline"] = int(rng.choice([1, 2, 3, 5, 10, 60]))
     chosen = [name for name in LIMITS if rng.random() < share] or [str(rng.choice(LIMITS))]
@@ -85,9 +90,39 @@ def limited_instance(seed: int) -> Instance:
     return Instance(**instance.fields() | {name: limits[name] for name in chosen})
 
 
-def judge(with_cvxpy: bool, limited: bool, seed: int) -> list[str]:
+def time_sharing_instance(seed: int, limited: bool = False) -> Instance:
+    """The same setting, without or with its limits, and a random subset of time sharing and users' own drop costs.
+
+    Circuits draw from a ten-thousandth to a hundred times the power that a task needs, and some users' draw nothing.
+    """
+    instance, rng = (limited_instance if limited else stress_instance)(seed), np.random.default_rng([seed, 1931])
+    typical, users, options = _typical_limits(instance), instance.system.num_users, [*TIME_SHARING, "drop_cost"]
+    chosen = [name for name in options if rng.random() < 0.55] or [str(rng.choice(options))]
+    fields = {name: name in chosen for name in ("tdma", "half_duplex")} | instance.fields()
+    if "circuit_power" in chosen:
+        power = typical["max_transmit_power"] * 10 ** rng.uniform(-4, 2, users)
+        fields["circuit_power"] = power * (rng.random(users) < 0.85) if rng.random() < 0.5 else rng.choice(power)
+    needed = ["max_beam_power"] * fields["half_duplex"] + ["drop_cost"] * (
+        fields["half_duplex"] or "drop_cost" in chosen
+    )
+    fields = {name: _scattered(rng, name, typical[name], users) for name in needed} | fields
+    if "drop_cost" in chosen:  # Priorities that are nearly equal, or decades apart.
+        fields["drop_cost"] = fields["drop_cost"] * 10 ** (rng.choice([0.1, 1, 2]) * rng.uniform(-1, 1, users))
+    return Instance(**fields)
+
+
+# Each kind of setting: how a seed draws it, and the ending of its counts' names.
+KINDS: dict[str, tuple[Callable[[int], Instance], str]] = {
+    "plain": (stress_instance, ""),
+    "limits": (limited_instance, "_with_limits"),
+    "time-sharing": (time_sharing_instance, "_with_time_sharing"),
+    "both": (partial(time_sharing_instance, limited=True), "_with_time_sharing_and_limits"),
+}
+
+
+def judge(with_cvxpy: bool, kind: str, seed: int) -> list[str]:
     """What happened on one setting. Answers are checked by ``check_schedule``, apart from any solver."""
-    instance, outcomes = (limited_instance if limited else stress_instance)(seed), ["settings"]
+    instance, outcomes = KINDS[kind][0](seed), ["settings"]
     try:
         fast = solve(instance)
     except SolverError:
@@ -107,16 +142,24 @@ def judge(with_cvxpy: bool, limited: bool, seed: int) -> list[str]:
 
 
 def run_sweep(
-    count: int, with_cvxpy: bool = False, jobs: int | None = None, cluster: str | None = None, progress: bool = False
+    count: int,
+    with_cvxpy: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: bool = False,
+    kinds: Sequence[str] | None = None,
 ) -> dict[str, int]:
-    """How many of the first ``count`` settings had each outcome: as they are, and with hardware limits."""
-    seeds = range(check_integer("count", count, 1))
+    """How many of the first ``count`` settings of each kind had each outcome."""
+    seeds, kinds = range(check_integer("count", count, 1)), kinds or ["plain", "limits"]
+    for kind in kinds:
+        check_choice("kind", kind, KINDS)
     totals: dict[str, int] = {}
     names = ["settings", "certified_by_fast", "needed_a_retry"]
     names += ["cvxpy_within_1e-4", "cvxpy_certified", "cvxpy_certified_but_wrong"] * with_cvxpy
-    for limited, label, suffix in ((False, "Sweeping", ""), (True, "Sweeping with limits", "_with_limits")):
-        task = partial(judge, with_cvxpy, limited)
-        results = parallel_map(task, seeds, jobs, cluster, label if progress else None, batch=16)
+    for kind in kinds:
+        suffix = KINDS[kind][1]
+        label = f"Sweeping{suffix.replace('_', ' ')}" if progress else None
+        results = parallel_map(partial(judge, with_cvxpy, kind), seeds, jobs, cluster, label, batch=16)
         counts = Counter(outcome for outcomes in results for outcome in outcomes)
         totals |= {name + suffix: counts[name] for name in names}
     return totals
