@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import MISSING, Row, plain
 from wpmec_gym.files.rows import SAMPLE, is_value
+from wpmec_gym.files.table import MISSING, Row, plain
 
 # Names, made plain, of the columns that label a table's rows.
 INDEX = re.compile(r"unnamed\d*|(?:index)?level\d|index|idx|row|id|no|nr")

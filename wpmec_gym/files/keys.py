@@ -8,9 +8,9 @@ from difflib import SequenceMatcher
 from itertools import permutations
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import plain
-from wpmec_gym.files.containers import ArrayFile
+from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.files.formats import listing
+from wpmec_gym.files.table import plain
 from wpmec_gym.model.limits import LIMITS
 
 _SYNONYMS = {"maximum": "max", "tx": "transmit"}

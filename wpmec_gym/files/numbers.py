@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wpmec_gym.files.cells import MISSING, ArrayTable, Table
+from wpmec_gym.files.table import MISSING, ArrayTable, Table
 
 _SPACES = "'’ \u00a0\u202f"
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}\{mark}\d{{3}}") for mark in ".,"}

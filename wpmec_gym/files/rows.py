@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import Row
+from wpmec_gym.files.table import Row
 
 SAMPLE = 200  # Rows that decide the layout.
 _LONG = 2**14  # characters of a line

@@ -8,10 +8,10 @@ import numpy as np
 from wpmec_gym.checks.arrays import check_size
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import atomic_path
-from wpmec_gym.files.cells import plain
 from wpmec_gym.files.formats import Content
 from wpmec_gym.files.numbers import decimal_mark, read_numbers, refuse
-from wpmec_gym.files.tables import read_table
+from wpmec_gym.files.table import plain
+from wpmec_gym.files.table_files import read_table
 from wpmec_gym.files.text import naming
 from wpmec_gym.files.versions import check_version
 from wpmec_gym.model.schedule import Schedule

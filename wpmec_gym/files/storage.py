@@ -8,8 +8,8 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import scalar
 from wpmec_gym.checks.errors import InputError
+from wpmec_gym.files.array_files import ArrayFile, write_arrays
 from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.containers import ArrayFile, write_arrays
 from wpmec_gym.files.formats import ARRAY_FORMATS, open_content
 from wpmec_gym.files.keys import check_limit_names, locate
 from wpmec_gym.files.schedule_csv import read_schedule_csv, write_schedule_csv

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym.checks.errors import check_choice, unknown
+from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.containers import ArrayFile
 from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
 from wpmec_gym.files.storage import find_fields, load_instance, load_schedule
 from wpmec_gym.model.instance import Instance
@@ -22,7 +22,7 @@ from wpmec_gym.scenarios.windows import ArrivalWindows, ChannelWindows, forget_t
 from wpmec_gym.traces.arrivals import load_arrivals
 from wpmec_gym.traces.channels import load_channels
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
-from wpmec_gym.traces.reading import Origin
+from wpmec_gym.traces.origin import Origin
 
 KINDS = ("arrivals", "channels", "instance", "schedule", "scenario")
 
@@ -81,7 +81,7 @@ class Inspection:
 
     def plot(self, out: PathLike) -> None:
         """Write a ``.png``, ``.pdf`` or ``.svg`` of each quantity over time."""
-        from wpmec_gym.rendering.readings import Panel, plot_panels  # Loads matplotlib.
+        from wpmec_gym.rendering.trace_plots import Panel, plot_panels  # Loads matplotlib.
 
         titles = [one.quantity + " of one drawn episode" * (one.path is None) for one in self.readings]
         panels = [

@@ -10,7 +10,7 @@ from wpmec_gym.scenarios.scenario import Scenario
 from wpmec_gym.traces.arrivals import load_arrivals
 from wpmec_gym.traces.channels import load_channels, rescale
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
-from wpmec_gym.traces.reading import warn_of_skips
+from wpmec_gym.traces.origin import warn_of_skips
 
 _RANGE_NAMES = {"train": "training", "test": "held-out"}
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.cells import Table
 from wpmec_gym.files.formats import open_content
 from wpmec_gym.files.numbers import decimal_mark
+from wpmec_gym.files.table import Table
 from wpmec_gym.files.text import naming
-from wpmec_gym.traces.labels import choose_cells
+from wpmec_gym.traces.columns import choose_cells
 from wpmec_gym.traces.options import ArrivalTrace
-from wpmec_gym.traces.reading import Origin, amounts, check_cells, open_table, origin_of, warn_of_skips
+from wpmec_gym.traces.origin import Origin, amounts, check_cells, open_table, origin_of, warn_of_skips
 
 _BATCH = 2**14  # slots
 
@@ -38,7 +38,7 @@ def load_arrivals(trace: ArrivalTrace) -> tuple[np.ndarray, Origin]:
         if trace.time is None:
             values, origin = _from_rows(table, trace)
         else:
-            from wpmec_gym.traces.events import from_events  # Loads pandas.
+            from wpmec_gym.traces.logs import from_events  # Loads pandas.
 
             values, origin = from_events(table, trace)
     values *= trace.bits_per_unit

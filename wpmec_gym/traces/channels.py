@@ -8,16 +8,16 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import finite_array, per_user, require
 from wpmec_gym.checks.errors import InputError, check_choice
+from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.cells import ArrayTable
-from wpmec_gym.files.containers import ArrayFile
 from wpmec_gym.files.formats import ARRAY_FORMATS, Content, open_content
 from wpmec_gym.files.numbers import decimal_mark, parse_numbers, refuse, refuse_words
+from wpmec_gym.files.table import ArrayTable
 from wpmec_gym.files.text import naming
-from wpmec_gym.traces.labels import choose_cells
-from wpmec_gym.traces.lookalikes import check_users
+from wpmec_gym.traces.columns import choose_cells
 from wpmec_gym.traces.options import ChannelTrace
-from wpmec_gym.traces.reading import Origin, open_table, origin_of, warn_of_skips
+from wpmec_gym.traces.origin import Origin, open_table, origin_of, warn_of_skips
+from wpmec_gym.traces.times_and_totals import check_users
 
 _ROLES = ("slot", "user", "antenna")
 _SKIP = ': set missing="skip" to leave out the slots with a lost sample'

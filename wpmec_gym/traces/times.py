@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from wpmec_gym.files.cells import Table, plain
 from wpmec_gym.files.numbers import read_numbers
 from wpmec_gym.files.rows import DURATION
+from wpmec_gym.files.table import Table, plain
 from wpmec_gym.traces.options import ArrivalTrace
 
 MICROSECONDS = {"days": 86400e6, "h": 3600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}

@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from support import REFERENCE, ROOT
 from wpmec_gym import InputError, load_instance, load_schedule, save_instance
-from wpmec_gym.files.containers import ArrayFile
+from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.model.limits import LIMITS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -8,11 +8,11 @@ import numpy as np
 
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.atomic import PathLike
-from wpmec_gym.files.cells import Table
 from wpmec_gym.files.formats import Content
-from wpmec_gym.files.layout import Layout
 from wpmec_gym.files.numbers import parse_numbers, refuse, refuse_words
-from wpmec_gym.files.tables import read_table
+from wpmec_gym.files.table import Table
+from wpmec_gym.files.table_files import read_table
+from wpmec_gym.files.table_layout import Layout
 from wpmec_gym.traces.options import ArrivalTrace, Column, Trace
 
 MAX_CELLS = 10**8  # slots × users of the result

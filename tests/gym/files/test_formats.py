@@ -27,7 +27,7 @@ from wpmec_gym import (
     read_channels,
     save_instance,
 )
-from wpmec_gym.files import cells, formats
+from wpmec_gym.files import formats, table
 
 TABLE = np.array([[500.125, 700], [600, 1e-5], [300, 200]])
 FRAME = pd.DataFrame(TABLE, columns=["a", "b"])
@@ -162,7 +162,7 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch, container, mod
 
 def test_limits_hold_for_the_unpacked_size(tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "MAX_TABLE_BYTES", 20_000)
-    monkeypatch.setattr(cells, "MAX_TABLE_BYTES", 20_000)
+    monkeypatch.setattr(table, "MAX_TABLE_BYTES", 20_000)
     (tmp_path / "gzip").write_bytes(gzip.compress(b"1,2\n" * 6000))
     zipped(tmp_path / "zip", {"t.csv": b"1,2\n" * 6000})
     workbook(tmp_path / "xlsx", data=pd.DataFrame({"a": [1] * 500}))

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import WIDE, Block, Row, TextTable, pack
 from wpmec_gym.files.headers import find_header, is_number_header, is_units, join_names
 from wpmec_gym.files.rows import SAMPLE
+from wpmec_gym.files.table import WIDE, Block, Row, TextTable, pack
 
 _SAMPLE_TEXT = 2**18  # A wide table is judged by fewer rows: those in this many characters.
 

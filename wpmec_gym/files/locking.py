@@ -1,4 +1,4 @@
-"""What runs that write a folder over a long time share."""
+"""A lock on a folder that a long run writes, and the command that started the run."""
 
 import shlex
 import sys

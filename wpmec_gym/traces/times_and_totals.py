@@ -11,8 +11,8 @@ from itertools import islice
 
 import numpy as np
 
-from wpmec_gym.files.cells import Table, plain
 from wpmec_gym.files.headers import CLOCK
+from wpmec_gym.files.table import Table, plain
 from wpmec_gym.traces.options import ArrivalTrace, Trace
 
 TOTAL = re.compile(r"(?:grand)?total|sum")

@@ -8,10 +8,10 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import MAX_USERS
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import Table
 from wpmec_gym.files.numbers import decimal_mark, refuse
+from wpmec_gym.files.table import Table
 from wpmec_gym.traces.options import ArrivalTrace
-from wpmec_gym.traces.reading import Origin, amounts, check_cells, origin_of, skip_rows
+from wpmec_gym.traces.origin import Origin, amounts, check_cells, origin_of, skip_rows
 from wpmec_gym.traces.times import date_column, is_numeric, read_times
 
 _MAX_NAMES = 10_000  # Counting users stops here.

@@ -10,10 +10,10 @@ from itertools import islice
 from typing import Any
 
 from wpmec_gym.checks.errors import InputError, check_choice
-from wpmec_gym.files.cells import Block, Row, TextTable, pack, padded, plain, spell
 from wpmec_gym.files.formats import MAX_TABLE_BYTES, Content, listing, too_large
-from wpmec_gym.files.layout import Layout, find_table
 from wpmec_gym.files.rows import SAMPLE, drop_blank, is_value
+from wpmec_gym.files.table import Block, Row, TextTable, pack, padded, plain, spell
+from wpmec_gym.files.table_layout import Layout, find_table
 
 
 def _library(module: str, kind: str) -> Any:

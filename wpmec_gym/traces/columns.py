@@ -8,11 +8,11 @@ import numpy as np
 
 from wpmec_gym.checks.arrays import MAX_USERS
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.cells import MISSING, ArrayTable, Table, plain
 from wpmec_gym.files.headers import CLOCK, INDEX, OWNER
 from wpmec_gym.files.rows import is_value
-from wpmec_gym.traces.lookalikes import TOTAL, check_users, first_rows, is_named_clock
+from wpmec_gym.files.table import MISSING, ArrayTable, Table, plain
 from wpmec_gym.traces.options import Trace
+from wpmec_gym.traces.times_and_totals import TOTAL, check_users, first_rows, is_named_clock
 
 
 def _is_text(table: Table, column: int) -> bool:
@@ -29,7 +29,7 @@ def _is_remarks(table: Table, column: int) -> bool:
 
 
 def _bins(table: Table, column: int, trace: Trace) -> np.ndarray | None:
-    from wpmec_gym.traces.clocks import row_bins  # Loads pandas.
+    from wpmec_gym.traces.time_steps import row_bins  # Loads pandas.
 
     return row_bins(table, column, trace)
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files import records
-from wpmec_gym.files.cells import ArrayTable, Row, Table, pack, plain
-from wpmec_gym.files.containers import ArrayFile
+from wpmec_gym.files import typed_tables
+from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.files.formats import ARRAY_FORMATS, Content, reading
-from wpmec_gym.files.layout import Layout, find_table
 from wpmec_gym.files.rows import drop_blank, guess_delimiter, split_rows
+from wpmec_gym.files.table import ArrayTable, Row, Table, pack, plain
+from wpmec_gym.files.table_layout import Layout, find_table
 from wpmec_gym.files.text import decode, naming
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
@@ -44,11 +44,11 @@ def read_table(
     else:
         with reading(content.path):
             if content.format == "xlsx":
-                table = records.read_workbook(content, wanted, layout)
+                table = typed_tables.read_workbook(content, wanted, layout)
             elif content.format == "Parquet":
-                table = records.read_parquet(content, layout)
+                table = typed_tables.read_parquet(content, layout)
             else:
-                table = records.read_json_lines(texts, layout)
+                table = typed_tables.read_json_lines(texts, layout)
     return replace(table, format=content.describe(detail))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpmec_gym.files.cells import Table, plain
+from wpmec_gym.files.table import Table, plain
 from wpmec_gym.traces.options import ArrivalTrace, Trace
 from wpmec_gym.traces.times import MICROSECONDS, is_numeric, read_times, stated_unit
 
