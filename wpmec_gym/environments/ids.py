@@ -7,7 +7,7 @@ import gymnasium as gym
 
 from wpmec_gym.checks.errors import InputError, unknown
 from wpmec_gym.scenarios.catalog import load_scenario
-from wpmec_gym.scenarios.scenario import ENVIRONMENT_KEYWORDS, Scenario
+from wpmec_gym.scenarios.scenario import DECIBEL_FIELDS, Scenario
 
 _OUR_ID = re.compile(r"wpmec/[A-Z][\w-]*")
 
@@ -36,7 +36,5 @@ def scenario_of(scenario: Any) -> Any:
         return scenario
     if keywords["scenario"] is None:
         raise InputError(f"{scenario} has no scenario")
-    return load_scenario(
-        keywords["scenario"],
-        **{key: keywords[key] for key in keywords if key in Scenario.known_keys() and key not in ENVIRONMENT_KEYWORDS},
-    )
+    fields = {key: value for key, value in keywords.items() if key in {*Scenario.model_fields, *DECIBEL_FIELDS}}
+    return load_scenario(keywords["scenario"], **fields)

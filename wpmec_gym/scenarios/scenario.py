@@ -12,8 +12,9 @@ from wpmec_gym.checks.errors import InputError
 from wpmec_gym.checks.validation import Settings
 from wpmec_gym.model.limits import LIMITS, check_limit
 from wpmec_gym.model.system import PER_USER, SCALARS, System
+from wpmec_gym.scenarios.overrides import ended_settings, idle_changes, unused_fields
 from wpmec_gym.scenarios.process import Process
-from wpmec_gym.scenarios.randomization import ARRIVAL_FIELDS, PATH_LOSS_FIELDS, check_ranges
+from wpmec_gym.scenarios.randomization import PATH_LOSS_FIELDS, check_ranges
 from wpmec_gym.traces.options import ArrivalTrace, ChannelTrace
 
 
@@ -133,7 +134,7 @@ class Scenario(Settings):
         return self
 
     def _check_randomize(self) -> None:
-        for name, why in self._unused().items():
+        for name, why in unused_fields(dict(self)).items():
             if name in self.randomize:
                 raise InputError(f"randomize cannot vary {name}, which has no effect {why}")
         if self.channel_trace and (names := [name for name in PATH_LOSS_FIELDS if name in self.randomize]):
@@ -174,7 +175,7 @@ class Scenario(Settings):
         return System(self.num_slots, self.num_users, self.num_antennas, **constants)
 
     def path_gain(self, **drawn: np.ndarray) -> np.ndarray:
-        """The mean power gain per antenna: (users,). With fields that episodes have ``drawn``, it may have a row for each."""
+        """The mean power gain per antenna: (users,), or a row for each episode that has ``drawn`` its fields."""
         field = dict(self) | drawn
         distance = drawn.get("distance", per_user("distance", self.distance, self.num_users))
         if field["max_distance"] is not None:
@@ -193,14 +194,11 @@ class Scenario(Settings):
         It knows nothing of ``randomize`` but the fields that episodes have ``drawn``, each (episodes, 1 or users).
         """
         field, shape = dict(self) | drawn, np.broadcast_shapes(self.num_users, *map(np.shape, drawn.values()))
-        least, most = (
-            drawn.get(name, per_user(name, getattr(self, name), self.num_users)) for name in ARRIVAL_FIELDS[:2]
-        )
-        if not drawn:
-            require("min_arrival_bits", least, least >= 0, "zero or positive")
-            require(
-                "max_arrival_bits", most, (most >= least) & (most < 1e18), "at least min_arrival_bits, and below 1e18"
-            )
+        least = per_user("min_arrival_bits", self.min_arrival_bits, self.num_users)
+        most = per_user("max_arrival_bits", self.max_arrival_bits, self.num_users)
+        require("min_arrival_bits", least, least >= 0, "zero or positive")
+        require("max_arrival_bits", most, (most >= least) & (most < 1e18), "at least min_arrival_bits, and below 1e18")
+        least, most = drawn.get("min_arrival_bits", least), drawn.get("max_arrival_bits", most)
         scattered = self.path_gain(**drawn) / (1 + field["rician_factor"]) * np.ones(shape)
         angle = np.radians(120 * (np.arange(self.num_users) + 0.5) / self.num_users - 60)
         steering = np.exp(1j * np.pi * np.outer(np.sin(angle), np.arange(self.num_antennas)))
