@@ -4,10 +4,20 @@ from typing import Annotated, Any
 
 import typer
 
-from wpmec_bench.commands import shared
-from wpmec_bench.commands.agents import EnvVersion, Fields, Wrappers, parse_fields
-from wpmec_bench.commands.shared import AsJson, Cluster, Jobs, Overrides, Seed, show
-from wpmec_bench.formats import with_interval
+from wpmec_bench.commands.options import (
+    AsJson,
+    Cluster,
+    EnvVersion,
+    Fields,
+    Jobs,
+    Overrides,
+    Seed,
+    Wrappers,
+    parse_fields,
+    parse_overrides,
+)
+from wpmec_bench.commands.terminal import clean_stdout, show
+from wpmec_bench.text.numbers import with_interval
 
 
 def dataset(
@@ -29,9 +39,9 @@ def dataset(
     """Write an agent's or the oracle's episodes as a local Minari dataset, for offline RL."""
     from wpmec_bench.datasets.writing import write_dataset
 
-    choices: dict[str, Any] = {"noise": noise, "reward": reward, "settings": shared.parse_overrides(overrides)}
+    choices: dict[str, Any] = {"noise": noise, "reward": reward, "settings": parse_overrides(overrides)}
     choices |= {"version": env_version, "wrappers": wrappers or None, "jobs": jobs, "cluster": cluster}
-    with shared.clean_stdout():
+    with clean_stdout():
         facts = write_dataset(
             agent, scenario, episodes, dataset_id, seed, progress=True, **parse_fields(field) | choices
         )

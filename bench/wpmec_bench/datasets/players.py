@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.planning import first_decision
+from wpmec_agents.controllers import first_decision
 from wpmec_gym import Instance, Schedule, SlotState, Statistics, WpmecEnv
 from wpmec_oracles import schedule_actions
 from wpmec_oracles.solvers import solve_loosely, unchecked_tree

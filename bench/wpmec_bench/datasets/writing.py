@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 import wpmec_gym
-from wpmec_agents.baselines import Zero
+from wpmec_agents.controllers import Zero
 from wpmec_agents.registry import AGENTS, find_agent
 from wpmec_bench.datasets.recording import Collector
-from wpmec_bench.formats import percent
+from wpmec_bench.text.numbers import percent
 from wpmec_gym import InputError, Scenario, WpmecError
 from wpmec_gym.checks import check_choice, check_integer
 from wpmec_gym.files import command_line
