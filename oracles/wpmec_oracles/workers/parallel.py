@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from wpmec_gym import InputError, WpmecError
 from wpmec_gym.checks import check_integer
+from wpmec_oracles.workers.packing import code_stamp, pack
 from wpmec_oracles.workers.progress import progress_bar
 
 Item = TypeVar("Item")
@@ -38,17 +39,23 @@ def parallel_map(
     *,
     threads: bool = False,
     batch: int = 1,
+    at_once: bool = False,
+    carried: str = "the work",
 ) -> Iterator[Result]:
     """Yield ``function(item)`` in order, with a progress bar if there is a ``label``.
 
     ``jobs`` of None or -1 means every core. ``threads`` suits functions that release the GIL.
-    Up to ``batch`` items make one task.
+    Up to ``batch`` items make one task. The first items run in this process, unless they are to start ``at_once``.
+    ``carried`` is what an error calls a function that cannot be sent.
     """
     check_jobs(jobs)
     size = max(min(batch, len(items) // 32), 1)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     task = partial(_map_batch, function)
-    results = _on_cluster(task, batches, cluster) if cluster else _on_cores(task, batches, jobs, threads)
+    if cluster:
+        results = _on_cluster(pack(task, carried), batches, cluster)
+    else:
+        results = _on_cores(task, batches, jobs, threads, at_once, carried)
     done = 0
     with progress_bar(label, len(items)) as update, closing(results):
         for result in results:
@@ -62,10 +69,11 @@ def _map_batch(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
 
 
 def _on_cores(
-    task: Callable[[Any], Any], batches: list[Any], jobs: int | None, threads: bool
+    task: Callable[[Any], Any], batches: list[Any], jobs: int | None, threads: bool, at_once: bool, carried: str
 ) -> Generator[Any, None, None]:
     done = 0
-    for batch in batches:  # The first runs here, so that kernels compile once. The next ones time the work.
+    # The first runs here, so that kernels compile once. The next ones time the work.
+    for batch in [] if at_once and jobs != 1 and len(batches) > 1 else batches:
         started = time.perf_counter()
         result = task(batch)
         remaining = (time.perf_counter() - started) * (len(batches) - done - 1)
@@ -76,7 +84,8 @@ def _on_cores(
     if done < len(batches):
         from joblib import Parallel, delayed
 
-        setup = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(),)}
+        task = task if threads else pack(task, carried)
+        setup = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(), code_stamp())}
         pool = Parallel(jobs or -1, "threading" if threads else "loky", return_as="generator", max_nbytes=None, **setup)
         results = pool(delayed(task)(batch) for batch in batches[done:])
         try:
@@ -92,8 +101,11 @@ def _on_cores(
                 results.close()
 
 
-def _end_with(owner: int) -> None:
-    """Make this worker end with the process that it works for, which cannot stop it if it is killed."""
+def _end_with(owner: int, stamp: object) -> None:
+    """Make this worker end with the process that it works for, which cannot stop it if it is killed.
+
+    joblib reuses its workers for as long as these arguments stay the same, so a new ``stamp`` gets new ones.
+    """
 
     def watch() -> None:
         if sys.platform == "win32":
