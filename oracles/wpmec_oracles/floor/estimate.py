@@ -16,6 +16,7 @@ from wpmec_gym.checks import check_choice, check_integer
 from wpmec_gym.scenarios import ScenarioSource, built_in_name
 from wpmec_oracles.floor.trees import plan_branching, tree_and_paths
 from wpmec_oracles.sampling import gaps
+from wpmec_oracles.sampling.reliability import LEAST_SAMPLES, heavy_tail, no_finite_mean, warn_if_unreliable
 from wpmec_oracles.solvers import fast
 from wpmec_oracles.workers.parallel import check_jobs, parallel_map
 
@@ -23,6 +24,7 @@ METHODS = "trees", "prices"
 DEFAULT_TREES, DEFAULT_CHILDREN = 120, 16
 _DEFAULT_BYTES = 55_000_000  # A tree's default working memory: about 3,700 nodes in the paper's setting.
 _MOST_CHILDREN = 1024
+_ROUNDING = 1e-3  # How far the solves' tolerances can take a floor of zero below it.
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,29 @@ class Floor:
     trees: int
     branching: tuple[int, ...]  # children of a node, slot by slot
     method: str = "trees"
+    reliable: bool = True  # false if the estimate or its interval cannot be trusted
+    unreliable_reason: str | None = None
 
 
 def _check_branching(scenario: Scenario, branching: Sequence[int]) -> tuple[int, ...]:
     if len(branching) != scenario.num_slots - 1:
         raise InputError(f"branching needs {scenario.num_slots - 1} numbers, one for each slot but the last")
     return tuple(check_integer("branching", count, 1) for count in branching)
+
+
+def _why_unreliable(method: str, trees: int, floor: float, bounds: np.ndarray, optima: np.ndarray) -> str | None:
+    """``bounds`` has one draw of the bootstrap in each row, and ``optima`` that draw's offline optima."""
+    reasons = []
+    if method == "prices" and (floor < -_ROUNDING or bounds.min() < -optima.mean()):
+        reasons.append("the prices are too poor here, as bounds fell below zero: use the method trees")
+    elif floor < -_ROUNDING:
+        reasons.append("the estimate fell below zero, which is always a floor: use more nodes, or the method prices")
+    if len(bounds) < LEAST_SAMPLES:
+        advice = ", or the method trees" if method == "prices" and not reasons else ""
+        reasons.append(
+            f"{trees} trees are too few for an interval: use {trees // len(bounds) * LEAST_SAMPLES} or more{advice}"
+        )
+    return "; ".join(reasons) or heavy_tail(optima.ravel(), "paths")
 
 
 def causal_floor(
@@ -81,7 +100,7 @@ def causal_floor(
             branching = plan_children(statistics, children)
         branching, groups = _check_branching(scenario, branching), max(-(-trees // GROUP), 2)
         fast.check_size(max(scenario.num_slots, GROUP * max(branching, default=1)), *sizes)
-        bound, offline = price_trees(statistics, branching, groups, seed, jobs, cluster, progress)
+        rows = price_trees(statistics, branching, groups, seed, jobs, cluster, progress)
         trees = groups * GROUP
     else:
         if branching is None:
@@ -92,8 +111,12 @@ def causal_floor(
         branching = _check_branching(scenario, branching)
         fast.check_size(1 + sum(accumulate(branching, operator.mul)), *sizes)
         task, label = partial(tree_and_paths, statistics, branching, seed), "Solving trees" if progress else None
-        bound, offline = np.array(list(parallel_map(task, range(trees), jobs, cluster, label, threads=True))).T
-    return Floor(gaps.gap(bound, offline), gaps.gap_interval(bound, offline), trees, branching, method)
+        rows = np.array(list(parallel_map(task, range(trees), jobs, cluster, label, threads=True)))
+    bound, offline = rows[:, 0], rows[:, 1:].mean(axis=1)
+    floor, (low, high) = gaps.gap(bound, offline), gaps.gap_interval(bound, offline)
+    reason = no_finite_mean(scenario) or _why_unreliable(method, trees, floor, bound, rows[:, 1:])
+    warn_if_unreliable("floor", reason)
+    return Floor(max(floor, 0.0), (max(low, 0.0), max(high, 0.0)), trees, branching, method, not reason, reason)
 
 
 def known_floor(scenario: Scenario) -> Floor | None:

@@ -21,15 +21,15 @@ def _path(tree: Tree, leaf: int) -> Tree:
     return unchecked_tree(tree.system, np.arange(-1, len(nodes) - 1), np.ones(len(nodes)), *slots)
 
 
-def tree_and_paths(statistics: Statistics, branching: Sequence[int], seed: int, index: int) -> tuple[float, float]:
-    """A lower bound on one tree's optimum, and the mean offline optimum of an even sample of its paths."""
+def tree_and_paths(statistics: Statistics, branching: Sequence[int], seed: int, index: int) -> np.ndarray:
+    """A lower bound on one tree's optimum, and then the offline optima of an even sample of its paths."""
     rng = stream("floor", seed, index)
     tree = sample_tree(statistics, branching, rng)
     nodes, leaves = len(tree.parent), int(np.prod(branching))
     count = min(leaves, max(nodes // (4 * (len(branching) + 1)), 16))
     chosen = nodes - leaves + ((np.arange(count) + rng.random(count)) * leaves / count).astype(int)
     offline = [fast.solve_fast(tree.system, pose(_path(tree, leaf)), 1e-5, margin=0.1).cost for leaf in chosen]
-    return fast.solve_fast(tree.system, pose(tree), 1e-4, margin=0.1).lower_bound, float(np.mean(offline))
+    return np.array([fast.solve_fast(tree.system, pose(tree), 1e-4, margin=0.1).lower_bound, *offline])
 
 
 def plan_branching(scenario: Scenario, nodes: int) -> tuple[int, ...]:

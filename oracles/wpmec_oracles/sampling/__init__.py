@@ -9,6 +9,8 @@ from wpmec_oracles.sampling.gaps import (
     interval as interval,
     resampled_gaps as resampled_gaps,
     resampled_ratios as resampled_ratios,
+    resampled_sums as resampled_sums,
 )
+from wpmec_oracles.sampling.reliability import UnreliableWarning as UnreliableWarning, why_unreliable as why_unreliable
 from wpmec_oracles.sampling.streams import stream as stream
 from wpmec_oracles.sampling.trees import sample_tree as sample_tree

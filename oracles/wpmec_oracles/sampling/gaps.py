@@ -1,8 +1,12 @@
 """The gap and its bootstrap intervals."""
 
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
 RESAMPLES = 2000
+_MOST_KEPT = 2000  # Episodes whose resamples are kept for the next call, in 32 MB.
 
 
 def excess(energy: np.ndarray | float, optimum: np.ndarray | float) -> np.ndarray:
@@ -16,20 +20,34 @@ def gap(energy: np.ndarray, optimum: np.ndarray) -> float:
     return float(excess(energy.sum(), optimum.sum()))
 
 
-def _resampled_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Both sums on bootstrap resamples of the episodes. Equal lengths get the same resamples, so they pair."""
-    rng, count = np.random.default_rng(0), len(first)
-    rows = max(2**17 // count, 1)
-    blocks = (rng.integers(count, size=(min(rows, RESAMPLES - done), count)) for done in range(0, RESAMPLES, rows))
-    return np.hstack([[first.take(picks).sum(axis=1), second.take(picks).sum(axis=1)] for picks in blocks])
+def _resamples(count: int) -> Iterator[np.ndarray]:
+    """The episodes that each resample picks, in blocks of rows that are small in memory."""
+    rng, rows = np.random.default_rng(0), max(2**17 // count, 1)
+    for done in range(0, RESAMPLES, rows):
+        yield rng.integers(count, size=(min(rows, RESAMPLES - done), count))
+
+
+@lru_cache(8)  # A board goes through every scenario's size for each entry.
+def _kept_resamples(count: int) -> list[np.ndarray]:
+    return list(_resamples(count))
+
+
+def resampled_sums(*columns: np.ndarray) -> np.ndarray:
+    """Each column's sum on bootstrap resamples of the episodes: (columns, resamples).
+
+    Equal lengths get the same resamples, so they pair.
+    """
+    count = len(columns[0])
+    blocks = _kept_resamples(count) if count <= _MOST_KEPT else _resamples(count)
+    return np.hstack([[column.take(picks).sum(axis=1) for column in columns] for picks in blocks])
 
 
 def resampled_ratios(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    return np.divide(*_resampled_sums(numerator, denominator))
+    return np.divide(*resampled_sums(numerator, denominator))
 
 
 def resampled_gaps(energy: np.ndarray, optimum: np.ndarray) -> np.ndarray:
-    return excess(*_resampled_sums(energy, optimum))
+    return excess(*resampled_sums(energy, optimum))
 
 
 def interval(samples: np.ndarray, level: float = 0.95) -> tuple[float, float]:

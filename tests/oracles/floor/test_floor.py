@@ -16,7 +16,7 @@ STEADY = {"min_arrival_bits": 5e5, "max_arrival_bits": 5e5, "rician_factor": 1e2
 
 def test_the_floor_is_zero_when_nothing_is_random():
     floor = causal_floor(load_scenario("shared-band", num_slots=4, **STEADY), nodes=40, trees=4)
-    assert -1e-4 < floor.floor <= 0
+    assert floor.floor == 0
 
 
 def test_a_tiny_case_matches_enumeration():

@@ -46,9 +46,9 @@ def spread_episodes(statistics: Statistics, episodes: int, rng: np.random.Genera
     return [unchecked_tree(system, *chain, *(part[:, i].copy() for part in parts)) for i in range(episodes)]
 
 
-def _mean_optimum(statistics: Statistics, rng: np.random.Generator) -> float:
+def _optima(statistics: Statistics, rng: np.random.Generator) -> list[float]:
     episodes = spread_episodes(statistics, _EPISODES_A_GROUP, rng)
-    return float(np.mean([fast.solve_fast(statistics.system, pose(tree), 1e-4, margin=1.0).cost for tree in episodes]))
+    return [fast.solve_fast(statistics.system, pose(tree), 1e-4, margin=1.0).cost for tree in episodes]
 
 
 def _batch(policy: PricePolicy, branching: Sequence[int], seed: int, batch: tuple[int, int]) -> np.ndarray:
@@ -57,7 +57,7 @@ def _batch(policy: PricePolicy, branching: Sequence[int], seed: int, batch: tupl
     if policy.typical.slot_cost:
         roots = min(branching, default=_EPISODES_A_GROUP)
         bounds = policy.bounds(groups * GROUP, [roots, *branching], rng).reshape(groups, GROUP).mean(axis=1)
-    return np.array([bounds, [_mean_optimum(policy.statistics, rng) for _ in range(groups)]])
+    return np.column_stack([bounds, [_optima(policy.statistics, rng) for _ in range(groups)]])
 
 
 def price_trees(
@@ -69,11 +69,11 @@ def price_trees(
     cluster: str | None,
     progress: bool,
 ) -> np.ndarray:
-    """Each group's mean bound and mean offline optimum: (2, groups). The policy is fitted on a stream of its own."""
+    """A row for each group: its mean bound, then its offline optima. The policy is fitted on a stream of its own."""
     with progress_bar("Fitting prices" if progress else None, SWEEPS * len(branching)) as update:
         fitted, done = max(groups * GROUP, _LEAST_FITTED), count(1)
         policy = fit_policy(statistics, fitted, stream("floor", seed, 0), lambda: update(next(done)))
     size = max(_CHILDREN_A_BATCH // (GROUP * min(branching, default=1)), 1)
     batches = [(1 + start, min(size, groups - start)) for start in range(0, groups, size)]
     label = "Pricing trees" if progress else None
-    return np.hstack(list(parallel_map(partial(_batch, policy, branching, seed), batches, jobs, cluster, label)))
+    return np.vstack(list(parallel_map(partial(_batch, policy, branching, seed), batches, jobs, cluster, label)))
