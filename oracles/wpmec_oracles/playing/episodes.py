@@ -1,5 +1,6 @@
 """Playing any kind of agent through episodes. It gets observations and statistics, never the instance."""
 
+import inspect
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from wpmec_gym import Instance, Schedule, WpmecEnv, WpmecVectorEnv
 from wpmec_oracles.playing.meter import PARTS, Episode, Meter
-from wpmec_oracles.playing.setups import Controller, find_setup
+from wpmec_oracles.playing.setups import Controller, find_setup, library_of
 from wpmec_oracles.playing.wrapping import Stack
 
 _BARE = Stack()
@@ -19,19 +20,30 @@ def make_env(agent: Any, scenario: Any = None, instance: Instance | None = None)
     return find_setup(agent, scenario if instance is None else instance, wrappers=()).env()
 
 
+def _takes(function: Any, keyword: str) -> bool:
+    try:
+        inspect.signature(function).bind_partial(**{keyword: None})
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
     if isinstance(agent, Controller):
         return lambda observation: agent.act(env.state)
     if not hasattr(agent, "predict"):
         return agent
-    memory: dict[str, Any] = {}
+    keywords: dict[str, Any] = {"deterministic": True} if _takes(agent.predict, "deterministic") else {}
+    only_batches = library_of(agent) == "d3rlpy"
 
     def predict(observation: Any) -> Any:
-        result = agent.predict(observation, deterministic=True, **memory)
+        if only_batches and np.ndim(observation) == 1:
+            return agent.predict(observation[None], **keywords)[0]
+        result = agent.predict(observation, **keywords)
         if not isinstance(result, tuple):
             return result
         if result[1] is not None:  # a recurrent policy
-            memory.update(state=result[1], episode_start=np.zeros(episodes, bool))
+            keywords.update(state=result[1], episode_start=np.zeros(episodes, bool))
         return result[0]
 
     return predict

@@ -4,6 +4,7 @@ Stable-Baselines3's classes are recognised by name, so that scoring never import
 """
 
 import inspect
+import math
 import re
 import warnings
 from copy import deepcopy
@@ -14,7 +15,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorRewardWrapper
-from gymnasium.wrappers import TransformObservation, vector
+from gymnasium.wrappers import NormalizeObservation, TransformObservation, vector
 
 from wpmec_gym import InputError, WpmecEnv, WpmecVectorEnv
 from wpmec_oracles.playing.wrapping import Filter, Stack, Wrapper, layers, spaces_of
@@ -33,6 +34,12 @@ def is_sb3_env(value: Any) -> bool:
 
 def is_env(value: Any) -> bool:
     return isinstance(value, gym.Env | VectorEnv) or is_sb3_env(value)
+
+
+def live_env(agent: Any) -> Any:
+    """The environment that a Stable-Baselines3 model holds, if any."""
+    env = agent.get_env() if callable(getattr(agent, "get_env", None)) else None
+    return env if is_env(env) else None
 
 
 def _harmless(layer: Any) -> bool:
@@ -73,8 +80,10 @@ def _holds_an_environment(value: Any) -> bool:
     return any(map(is_env, [*seen.nonlocals.values(), *seen.globals.values(), *(value.__defaults__ or ())]))
 
 
-def _normalised(mean: np.ndarray, deviation: np.ndarray, observation: np.ndarray) -> np.ndarray:
-    return ((observation - mean) / deviation).astype(np.float32)
+def _normalised(statistics: Any, epsilon: float, env: gym.Env) -> gym.Env:
+    wrapper: Any = NormalizeObservation(env, epsilon)
+    wrapper.obs_rms = statistics
+    return wrapper
 
 
 def _as_one_row(function: Any, observation: np.ndarray) -> np.ndarray:
@@ -86,19 +95,18 @@ def _for_one_env(layer: Any) -> Wrapper:
     if isinstance(layer, vector.VectorizeTransformAction | vector.VectorizeTransformObservation):
         return _Copy(layer.wrapper)
     if type(layer) is vector.NormalizeObservation:
-        function = partial(_normalised, layer.obs_rms.mean.copy(), np.sqrt(layer.obs_rms.var + layer.epsilon))
-    elif type(layer) is vector.TransformObservation and isinstance(layer.env.observation_space, gym.spaces.Box):
+        return partial(_normalised, deepcopy(layer.obs_rms), layer.epsilon)
+    if type(layer) is vector.TransformObservation and isinstance(layer.env.observation_space, gym.spaces.Box):
         function = partial(_as_one_row, layer.func)
-    else:
-        raise _refusal(type(layer).__name__, "works only on a vector environment")
-    return partial(TransformObservation, func=function, observation_space=layer.single_observation_space)
+        return partial(TransformObservation, func=function, observation_space=layer.single_observation_space)
+    raise _refusal(type(layer).__name__, "works only on a vector environment")
 
 
 def _in_another_process(ask: Any, inner: Any, copy: bool) -> Stack:
     """Only the wrappers' names can be had from there. ``ask`` calls a method of the first environment."""
     try:
-        names = re.findall(r"<(\w+)", ask("__str__"))
-        version = ask("get_wrapper_attr", "version") if "WpmecEnv" in names else None
+        text = ask("__str__")  # <Wrapper<Env instance>>, or <Wrapper<Env<id>>>
+        version = ask("get_wrapper_attr", "version") if ask("has_wrapper_attr", "encode_action") else None
     except (OSError, EOFError, gym.error.ClosedEnvironmentError):
         if copy:
             message = "the agent's environments are closed, so their wrappers are unknown: pass wrappers="
@@ -106,7 +114,7 @@ def _in_another_process(ask: Any, inner: Any, copy: bool) -> Stack:
         return Stack(inner=inner)
     if not copy:
         return Stack(version=version)
-    for name in names[: names.index("WpmecEnv") if "WpmecEnv" in names else 0]:
+    for name in re.findall(r"<(\w+)", text)[: -1 if " instance>" in text else -2]:
         if name not in _HARMLESS:
             raise _refusal(name, "is in another process")
     return Stack(inner=inner, version=version)
@@ -122,6 +130,12 @@ def _read_gymnasium(env: Any, copy: bool) -> Stack:
     else:
         inner = spaces_of(base, "single_" if isinstance(base, VectorEnv) else "")
         stack = Stack(inner=inner, version=base.version if isinstance(base, WpmecEnv | WpmecVectorEnv) else None)
+        if copy and isinstance(base, WpmecEnv) and type(base).step is not WpmecEnv.step:
+            message = (
+                f"the agent was trained in {type(base).__name__}, and is played without that class's step: pass "
+                "wrappers=[...] that do the same, or wrappers=[] if it changes neither observations nor actions"
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
     made = (_Copy(layer) if isinstance(layer, gym.Wrapper) else _for_one_env(layer) for layer in found)
     return replace(stack, wrappers=(*stack.wrappers, *made))
 
@@ -137,20 +151,27 @@ def _stacked(count: int, axis: int, observation: np.ndarray, frames: list) -> np
 
 def _as_filter(layer: Any) -> Filter | None:
     kind = type(layer).step_wait.__qualname__.partition(".")[0]  # Also of a subclass that steps as its parent does.
+    name = type(layer).__name__
     if kind == "VecNormalize":
-        return partial(_through, layer.normalize_obs)  # This leaves the statistics as they are.
+        function = partial(_through, layer.normalize_obs)  # This leaves the statistics as they are.
+        if not layer.norm_obs:
+            return Filter(name, function, rewards_only=True)
+        seen = min(
+            one.count for one in (layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms])
+        )
+        return Filter(name, function, samples=seen if layer.training or seen < 1 else math.inf)
     if kind == "VecFrameStack" and isinstance(layer.observation_space, gym.spaces.Box):
         frames, first_axis = layer.stacked_obs, -len(layer.observation_space.shape)
-        return partial(_stacked, frames.n_stack, first_axis if frames.channels_first else -1)
+        return Filter(name, partial(_stacked, frames.n_stack, first_axis if frames.channels_first else -1))
     return None
 
 
 def _read_sb3(env: Any, copy: bool) -> Stack:
     if "venv" in vars(env):  # A wrapper. One that was just unpickled has nothing under it.
         stack = Stack(inner=spaces_of(env)) if env.venv is None else _read_sb3(env.venv, copy)
-        if function := _as_filter(env):
+        if found := _as_filter(env):
             middle = stack.middle or {"observation": (env if env.venv is None else env.venv).observation_space}
-            return replace(stack, filters=(*stack.filters, function), middle=middle)
+            return replace(stack, filters=(*stack.filters, found), middle=middle)
         if copy and not _harmless(env):
             raise _refusal(type(env).__name__, "works only on a vector environment")
         return stack

@@ -1,14 +1,11 @@
 """Whether an agent's spaces are an environment's, and if not, the likely cause."""
 
 import math
-import warnings
-from typing import Any
 
 import numpy as np
 from gymnasium import Space, spaces
 
-from wpmec_gym import InputError, WpmecEnv
-from wpmec_gym.checks import MAX_SLOTS
+from wpmec_gym import WpmecEnv
 from wpmec_gym.environments import VERSIONS, observation_space
 from wpmec_oracles.playing.wrapping import Spaces
 
@@ -76,21 +73,3 @@ def mismatch(theirs: Spaces, ours: Spaces, env: WpmecEnv) -> str | None:
         cause = _cause(kind, space, mine, env)
         return f"the agent's {kind}s are {_describe(space)}, but the environment's are {_describe(mine)}: {cause}"
     return None
-
-
-def looks_raw(observations: np.ndarray) -> bool:
-    """Whether some entry is 2 over a whole number in every row, as a default observation's slots left are."""
-    values = np.atleast_2d(observations).astype(np.float32)
-    left = np.round(2 / np.clip(values.astype(float), 2 / MAX_SLOTS, 2))
-    return bool(((2 / left).astype(np.float32) == values).all(axis=0).any())
-
-
-def check_unnormalised(model: Any, env: WpmecEnv) -> None:
-    """For a loaded SB3 model, whose spaces do not show ``VecNormalize``. Its file keeps its last observation."""
-    last, advice = getattr(model, "_last_obs", None), "pass VecNormalize.load(path, envs) as wrappers="
-    if isinstance(last, np.ndarray) and isinstance(env.observation_space, spaces.Box):
-        if not looks_raw(last):
-            raise InputError(f"the model was trained on normalised observations, and lacks their statistics: {advice}")
-    elif hasattr(model, "rollout_buffer") and getattr(model, "_last_original_obs", None) is not None:
-        message = f"the model was trained under VecNormalize: if that normalised its observations, {advice}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)

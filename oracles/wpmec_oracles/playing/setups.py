@@ -1,24 +1,28 @@
 """Finding the environment that an agent was made for: its version, its modes and its wrappers."""
 
+import inspect
 import os
 import pkgutil
 import sys
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from gymnasium import ActionWrapper, spaces
+from gymnasium import spaces
 
-from wpmec_gym import InputError, Instance, SlotState, Statistics, WpmecEnv, WpmecVectorEnv
+from wpmec_gym import InputError, Instance, Scenario, SlotState, Statistics, WpmecEnv, WpmecVectorEnv, load_scenario
 from wpmec_gym.checks import check_integer
 from wpmec_gym.environments import VERSIONS
-from wpmec_oracles.playing.live import is_env, is_sb3_env, read_stack
-from wpmec_oracles.playing.mismatches import check_unnormalised, mismatch
-from wpmec_oracles.playing.wrapping import Stack, layers, spaces_of
+from wpmec_oracles.playing.live import is_env, is_sb3_env, live_env, read_stack
+from wpmec_oracles.playing.mismatches import mismatch
+from wpmec_oracles.playing.normalisation import check_normalisation
+from wpmec_oracles.playing.played import agent_facts, scenario_facts
+from wpmec_oracles.playing.wrapping import Stack, spaces_of
 
 MODES = ("action_mode", "observation_mode")
+_USERS_ACTION = spaces.Box(-1.0, 1.0, (3,), np.float32)
 
 
 @runtime_checkable
@@ -39,12 +43,25 @@ class Setup:
     keywords: dict[str, Any]  # of the environment
     stack: Stack
     batched: bool  # whether the agent decides for many episodes at once
+    played: dict[str, Any] = field(default_factory=dict)  # as in ``Report``
+
+    def choose(self, agent: Any) -> Any:
+        """The agent to play in place of this one."""
+        return _choose(agent, self.keywords.get("instance") or self.keywords["scenario"])
 
     def env(self) -> WpmecEnv:
         return WpmecEnv(**self.keywords)
 
     def vector_env(self, size: int) -> WpmecVectorEnv:
         return WpmecVectorEnv(size, **self.keywords)
+
+
+def _choose(agent: Any, subject: Scenario | Instance) -> Any:
+    """A built-in agent with no scenario named takes the weights for ``subject``.
+
+    The hook is not sought through ``__getattr__``, as a user's class around such an agent would then be left out.
+    """
+    return agent.for_scenario(subject) if inspect.getattr_static(agent, "for_scenario", None) else agent
 
 
 def _check_kind(agent: Any) -> None:
@@ -56,10 +73,14 @@ def _check_kind(agent: Any) -> None:
         raise InputError(f"an agent is a function, has predict(), or is a Controller; got {type(agent).__name__}")
 
 
+def library_of(agent: Any) -> str:
+    """The package that defines its ``predict``."""
+    return (getattr(getattr(agent, "predict", None), "__module__", None) or "").partition(".")[0]
+
+
 def takes_batches(agent: Any) -> bool:
-    """As the agent declares. Stable-Baselines3's own ``predict`` does, but one that overrides it may not."""
-    module = getattr(getattr(agent, "predict", None), "__module__", None) or ""
-    declared = getattr(agent, "batched", module.startswith(("stable_baselines3.", "sb3_contrib.")))
+    """As the agent declares. These libraries' own ``predict`` does, but one that overrides it may not."""
+    declared = getattr(agent, "batched", library_of(agent) in ("stable_baselines3", "sb3_contrib", "d3rlpy"))
     return declared is True and not isinstance(agent, Controller)
 
 
@@ -134,6 +155,39 @@ def _fitting(agent: Any, candidates: list[Setup], wrapped: bool) -> Setup:
     return fits[0]
 
 
+def _find_stack(agent: Any, wrappers: Any) -> Stack:
+    live = live_env(agent)
+    if wrappers is not None:
+        return _given_stack(wrappers, live)
+    return Stack() if live is None else read_stack(live)
+
+
+def _modes(agent: Any, stack: Stack, given: dict[str, str]) -> dict[str, Any]:
+    declared = stack.inner or spaces_of(agent)
+    modes = dict.fromkeys(MODES, "default")
+    modes |= {f"{kind}_mode": "physical" for kind in declared if isinstance(declared[kind], spaces.Dict)}
+    modes |= {key: getattr(agent, key) for key in MODES if hasattr(agent, key)} | given
+    return modes | {"action_mode": "physical"} if isinstance(agent, Controller) else modes
+
+
+def _source(agent: Any, subject: Scenario | Instance) -> dict[str, Any]:
+    """The environment's keywords for its episodes and scales. On an instance, a policy keeps those of its training."""
+    if isinstance(subject, Scenario):
+        return {"scenario": subject}
+    trained = getattr(agent, "scenario", None)
+    fits = getattr(trained, "num_users", None) == subject.system.num_users
+    return {"scenario": trained if fits else None, "instance": subject}
+
+
+def _played(agent: Any, subject: Scenario | Instance, base: Any, setup: Setup, env: WpmecEnv) -> dict[str, Any]:
+    told = setup.keywords["scenario"]
+    played = agent_facts(agent, subject)
+    played |= scenario_facts(subject, base) if isinstance(subject, Scenario) else {"scenario": None, "fields": {}}
+    played |= {key: setup.keywords[key] for key in ("version", *MODES)} | setup.stack.facts(env)
+    assumed = scenario_facts(told) if isinstance(told, Scenario) and told is not subject else None
+    return played | {"assumed_scenario": assumed, "told_averages": told is subject}
+
+
 def find_setup(
     agent: Any,
     subject: Any,
@@ -141,43 +195,32 @@ def find_setup(
     version: int | None = None,
     id_version: int | None = None,
     wrappers: Any = None,
+    base: Any = None,
     **modes: str,
 ) -> Setup:
     """How ``agent`` plays a scenario or an ``Instance``, or an ``InputError`` that says what to pass.
 
     What the caller leaves open comes from the agent's attributes, its live environment, and then its spaces.
-    ``id_version`` is that of a Gymnasium id, which yields to an agent's ``env_version``.
+    ``id_version`` is that of a Gymnasium id, which yields to an agent's ``env_version``. ``base`` is the name that
+    the scenario was given by, before any field was changed.
     """
     _check_kind(agent)
-    live = agent.get_env() if callable(getattr(agent, "get_env", None)) else None
-    live, wrappers = (
-        live if is_env(live) else None,
-        getattr(agent, "env_wrappers", None) if wrappers is None else wrappers,
-    )
-    if wrappers is not None:
-        stack = _given_stack(wrappers, live)
-    else:
-        stack = Stack() if live is None else read_stack(live)
-    declared = stack.inner or spaces_of(agent)
-    keywords: dict[str, Any] = {
-        f"{kind}_mode": "physical" for kind in declared if isinstance(declared[kind], spaces.Dict)
-    }
-    keywords |= {key: getattr(agent, key) for key in MODES if hasattr(agent, key)} | modes
-    if isinstance(agent, Controller):
-        keywords["action_mode"] = "physical"
-    if isinstance(subject, Instance):  # A policy keeps the scales that it was trained with.
-        trained = getattr(agent, "scenario", None)
-        fits = getattr(trained, "num_users", None) == subject.system.num_users
-        keywords |= {"scenario": trained if fits else None, "instance": subject}
-    else:
-        keywords["scenario"] = subject
-    batched, versions = takes_batches(agent) and not stack.wrappers, _versions(agent, stack, version, id_version)
-    if not (stack.inner or "observation" in spaces_of(agent)):  # Nothing could tell the versions apart.
-        versions = versions[:1]
-    setup = _fitting(
-        agent, [Setup(keywords | {"version": one}, stack, batched) for one in versions], wrappers is not None
-    )
+    if not isinstance(subject, Scenario | Instance):
+        base, subject = subject, load_scenario(subject)
+    agent = _choose(agent, subject)
+    wrappers = getattr(agent, "env_wrappers", None) if wrappers is None else wrappers
+    try:
+        stack = _find_stack(agent, wrappers)
+        keywords = _modes(agent, stack, modes) | _source(agent, subject)
+        batched, versions = takes_batches(agent) and not stack.wrappers, _versions(agent, stack, version, id_version)
+        if not (stack.inner or "observation" in spaces_of(agent)):  # Nothing could tell the versions apart.
+            versions = versions[:1]
+        candidates = [Setup(keywords | {"version": int(one)}, stack, batched) for one in versions]
+        setup = _fitting(agent, candidates, wrappers is not None)
+    except InputError:
+        if wrappers is None and spaces_of(agent).get("action") == _USERS_ACTION:
+            raise InputError("the agent decides for one user of parallel_env: pass Team(agent) instead") from None
+        raise
     env = setup.env()
-    if not stack.filters and all(isinstance(layer, ActionWrapper) for layer in layers(stack.wrap(env))):
-        check_unnormalised(agent, env)
-    return setup
+    check_normalisation(agent, env, stack)
+    return replace(setup, played=_played(agent, subject, base, setup, env))

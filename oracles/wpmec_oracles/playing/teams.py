@@ -9,19 +9,14 @@ import numpy as np
 from wpmec_gym import InputError, Statistics
 from wpmec_gym.environments import Members
 from wpmec_oracles.playing.episodes import decider
-from wpmec_oracles.playing.mismatches import looks_raw
+from wpmec_oracles.playing.members import check_member, check_training
 from wpmec_oracles.playing.setups import Controller, takes_batches
-from wpmec_oracles.playing.wrapping import spaces_of
-
-_ADVICE = "pass a function that prepares the observation as in training, and calls the policy"
 
 
 def _check_policy(name: str, policy: Any) -> None:
     if not (hasattr(policy, "predict") or callable(policy)) or isinstance(policy, Controller):
         raise InputError(f"{name}: a member is a function of its observation, or has predict(); got {policy!r:.60}")
-    last = getattr(policy, "_last_obs", None)  # An SB3 model's spaces do not show VecNormalize.
-    if isinstance(last, np.ndarray) and not looks_raw(last):
-        raise InputError(f"{name}: the model was trained on normalised observations: {_ADVICE}")
+    check_training(name, policy)
 
 
 class Team:
@@ -75,11 +70,7 @@ class Team:
     def _fit(self, length: int) -> Members:
         members = Members(self._count, length)
         for index, policy in enumerate(self._policies):
-            ours = {"observation": members.observation_space(index), "action": members.action_space(index)}
-            for kind, space in spaces_of(policy).items():
-                if space != ours[kind]:
-                    name = members.names[index]
-                    raise InputError(f"{name}: the policy's {kind}s are {space}, not {ours[kind]}: {_ADVICE}")
+            check_member(members.names[index], policy, members.observation_space(index), members.action_space(index))
         return members
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:

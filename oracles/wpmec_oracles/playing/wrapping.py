@@ -11,7 +11,6 @@ from wpmec_gym import InputError
 
 Spaces = dict[str, gym.Space]  # under "action" and "observation"
 Wrapper = Callable[[gym.Env], gym.Env]
-Filter = Callable[[Any, list], Any]  # of an observation or a batch of them, and a list that lasts the episode
 
 
 def spaces_of(holder: Any, prefix: str = "") -> Spaces:
@@ -25,6 +24,21 @@ def layers(env: Any) -> Iterator[Any]:
     while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
         yield env
         env = env.env
+
+
+@dataclass(frozen=True)
+class Filter:
+    """What one of Stable-Baselines3's vector wrappers does to observations."""
+
+    name: str
+    function: Callable[[Any, list], Any]  # of an observation or a batch of them, and a list that lasts the episode
+    rewards_only: bool = False  # a VecNormalize that was told to leave observations alone
+    samples: float = 0.0  # that a VecNormalize has seen; infinite once they are frozen, as training may have added none
+
+    @property
+    def normalises(self) -> bool:
+        """One that has seen nothing has a mean of zero and a variance of one."""
+        return self.samples >= 1
 
 
 @dataclass(frozen=True)
@@ -55,13 +69,20 @@ class Stack:
                 layer.update_running_mean = False
         return outer
 
-    def observer(self) -> Callable[[Any], Any]:
+    def facts(self, env: gym.Env) -> dict[str, Any]:
+        """Its part of ``Report.played``."""
+        found = list(layers(self.wrap(env)))[::-1]
+        names = [type(layer).__name__ for layer in found] + [one.name for one in self.filters]
+        normalised = any(isinstance(layer, NormalizeObservation) for layer in found)
+        return {"wrappers": names, "normalized": normalised or any(one.normalises for one in self.filters)}
+
+    def observer(self, normalise: bool = True) -> Callable[[Any], Any]:
         """The filters as one function, good for one episode or one batch of them."""
-        filters: list[tuple[Filter, list]] = [(function, []) for function in self.filters]
+        filters: list[tuple[Filter, list]] = [(one, []) for one in self.filters if normalise or not one.normalises]
 
         def observe(observation: Any) -> Any:
-            for function, memory in filters:
-                observation = function(observation, memory)
+            for one, memory in filters:
+                observation = one.function(observation, memory)
             return observation
 
         return observe

@@ -10,10 +10,11 @@ from wpmec_gym import Instance, Scenario
 from wpmec_gym.checks import check_integer
 from wpmec_oracles.floor.estimate import known_floor
 from wpmec_oracles.playing.setups import Setup
+from wpmec_oracles.sampling.reliability import warn_if_unreliable, why_unreliable
 from wpmec_oracles.scoring.optima import Optimum, known_optima, optimum_of, remember
 from wpmec_oracles.scoring.plays import plan_runs, play_run, stream_name
 from wpmec_oracles.scoring.report import Report
-from wpmec_oracles.scoring.subjects import prepare, system_of
+from wpmec_oracles.scoring.subjects import prepare, system_of, warn_of_reward
 from wpmec_oracles.workers.parallel import parallel_map
 
 
@@ -60,16 +61,22 @@ def evaluate(
     ``jobs=None`` sends copies of the agent to every core, and ``cluster`` to a Dask scheduler's workers.
     """
     keywords |= {"instance": instance, "split": split, "version": version, "wrappers": wrappers}
+    warn_of_reward(keywords)
     subject, setup = prepare(agent, scenario, **keywords)
+    agent = setup.choose(agent)
     floor = known_floor(subject) if isinstance(subject, Scenario) else None
     runs, name, system = plan_runs(subject, setup, episodes), stream_name(split), system_of(subject)
     known = known_optima(repr(subject) if isinstance(subject, Scenario) else "", name, check_integer("seed", seed, 0))
     task, items = partial(_score, agent, subject, setup, name, seed), [{i: known.get(i) for i in run} for run in runs]
     rows: list[tuple[float, ...]] = []
-    for results in parallel_map(task, items, jobs, cluster, "Evaluating" if progress else None):
+    label, carried = "Evaluating" if progress else None, f"the agent {setup.played['agent']}"
+    for results in parallel_map(task, items, jobs, cluster, label, carried=carried):
         for played, optimum in results:
             remember(known, len(rows), optimum)
             rows.append((*played, optimum.energy, optimum.dropped_bits))
     beam, server, drops, seconds, arrived, optima, optimal_drops = np.array(rows).T
     limited = drops, optimal_drops, system.drop_cost or 0.0, float(arrived.sum())
-    return Report(beam, server, optima, float(np.nanmedian(seconds)) / system.num_slots, floor, *limited)
+    reason = why_unreliable(beam + server + limited[2] * drops, subject)
+    warn_if_unreliable("gap", reason, len(rows))
+    decision_time = float(np.nanmedian(seconds)) / system.num_slots
+    return Report(beam, server, optima, decision_time, floor, *limited, setup.played, reason)

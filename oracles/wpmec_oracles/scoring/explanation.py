@@ -1,9 +1,8 @@
 """Where an agent's gap comes from."""
 
-import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,15 +10,17 @@ import numpy as np
 
 from wpmec_gym import InputError, Instance, Scenario, Schedule, check_schedule
 from wpmec_gym.checks import check_integer
+from wpmec_oracles.playing.played import json_fit
 from wpmec_oracles.playing.setups import Setup
 from wpmec_oracles.sampling import gaps
+from wpmec_oracles.sampling.reliability import warn_if_unreliable, why_unreliable
 from wpmec_oracles.scoring.causes import CAUSES, split_cost
 from wpmec_oracles.scoring.plays import plan_runs, play_run, stream_name
-from wpmec_oracles.scoring.subjects import find_subject, prepare
+from wpmec_oracles.scoring.subjects import find_subject, prepare, warn_of_reward
 from wpmec_oracles.solvers.oracle import solve
 from wpmec_oracles.workers.parallel import parallel_map
 
-_Sums = tuple[np.ndarray, float, float]  # Over some episodes: the terms, the cost, and the optimum.
+_Sums = tuple[np.ndarray, list[float], float]  # Over some episodes: the terms, each one's cost, and the optimum.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,13 @@ class Explanation:
     cost: float
     optimal_cost: float
     episodes: int
+    played: dict[str, Any] = field(default_factory=dict)  # as in ``Report``; empty for a schedule
+    unreliable_reason: str | None = None  # as in ``Report``
+
+    @property
+    def reliable(self) -> bool:
+        """As in ``Report``."""
+        return self.unreliable_reason is None
 
     @property
     def gap(self) -> float:
@@ -47,19 +55,20 @@ class Explanation:
         values["by_slot"] = {name: share.sum(axis=1).tolist() for name, share in self.shares.items()}
         values["by_user"] = {name: share[:, :-1].sum(axis=0).tolist() for name, share in self.shares.items()}
         values["access_point"] = {name: float(share[:, -1].sum()) for name, share in self.shares.items()}
-        return json.loads(json.dumps(values), parse_constant=lambda _: None)
+        return json_fit(values | {name: getattr(self, name) for name in ("played", "reliable", "unreliable_reason")})
 
 
 def _split(instance: Instance, schedule: Schedule, cost: float) -> _Sums:
     solution = solve(instance)
-    return split_cost(instance, schedule, solution.prices).clip(0.0), cost, solution.cost
+    return split_cost(instance, schedule, solution.prices).clip(0.0), [cost], solution.cost
 
 
 def _add(parts: Iterable[_Sums]) -> _Sums:
-    terms, cost, optimum = np.zeros(()), 0.0, 0.0
+    terms, costs, optimum = np.zeros(()), [], 0.0
     for part in parts:
-        terms, cost, optimum = terms + part[0], cost + part[1], optimum + part[2]
-    return terms, cost, optimum
+        terms, optimum = terms + part[0], optimum + part[2]
+        costs += part[1]
+    return terms, costs, optimum
 
 
 def _play_and_split(agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, run: range) -> _Sums:
@@ -68,12 +77,15 @@ def _play_and_split(agent: Any, subject: Scenario | Instance, setup: Setup, name
     return _add(_split(instance, episode.schedule, episode.cost) for instance, episode in played if episode.schedule)
 
 
-def _explanation(sums: _Sums, episodes: int) -> Explanation:
+def _explanation(sums: _Sums, subject: Scenario | Instance, played: dict[str, Any]) -> Explanation:
     """The terms reach down to the lower bound, which is a hair under the optimum. Each gives up its part of that."""
-    terms, cost, optimum = sums
+    terms, costs, optimum = sums
+    cost, episodes, reason = sum(costs), len(costs), why_unreliable(np.array(costs), subject)
     gap = max(float(gaps.excess(cost, optimum)), 0.0)
     shares = np.multiply(terms / (terms.sum() or 1.0), gap, out=np.zeros_like(terms), where=terms > 0)
-    return Explanation(dict(zip(CAUSES, shares, strict=True)), cost / episodes, optimum / episodes, episodes)
+    return Explanation(
+        dict(zip(CAUSES, shares, strict=True)), cost / episodes, optimum / episodes, episodes, played, reason
+    )
 
 
 def _explain_schedule(schedule: Schedule, subject: Scenario | Instance) -> Explanation:
@@ -82,7 +94,7 @@ def _explain_schedule(schedule: Schedule, subject: Scenario | Instance) -> Expla
     check = check_schedule(subject, schedule)
     if not check.feasible:
         raise InputError(f"the schedule is infeasible, so it has no gap: {check.violations[0]}")
-    return _explanation(_split(subject, schedule, check.cost), 1)
+    return _explanation(_split(subject, schedule, check.cost), subject, {})
 
 
 def explain(
@@ -108,7 +120,12 @@ def explain(
     if isinstance(agent, Schedule):
         return _explain_schedule(agent, find_subject(scenario, instance, split, **keywords)[0])
     keywords |= {"instance": instance, "split": split, "version": version, "wrappers": wrappers}
+    warn_of_reward(keywords)
     subject, setup = prepare(agent, scenario, **keywords)
+    agent = setup.choose(agent)
     task = partial(_play_and_split, agent, subject, setup, stream_name(split), check_integer("seed", seed, 0))
     runs, label = plan_runs(subject, setup, episodes), "Explaining" if progress else None
-    return _explanation(_add(parallel_map(task, runs, jobs, cluster, label)), runs[-1].stop)
+    parts = parallel_map(task, runs, jobs, cluster, label, carried=f"the agent {setup.played['agent']}")
+    explanation = _explanation(_add(parts), subject, setup.played)
+    warn_if_unreliable("gap", explanation.unreliable_reason, explanation.episodes)
+    return explanation

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from wpmec_gym import InputError
 from wpmec_gym.files import PathLike, write_text
 from wpmec_oracles.floor.estimate import Floor
+from wpmec_oracles.playing.played import json_fit
 from wpmec_oracles.sampling import gaps
 
 FORMAT_VERSION = 1
@@ -33,6 +34,13 @@ class Report:
     optimal_drops: np.ndarray | float = 0.0  # bits: (episodes,)
     drop_cost: float = 0.0  # J/bit
     arrived_bits: float = 0.0  # in all the episodes together
+    played: dict[str, Any] = field(default_factory=dict)  # the agent, its weights, and all that it was played with
+    unreliable_reason: str | None = None  # why ``gap`` and ``gap_ci`` cannot be trusted
+
+    @property
+    def reliable(self) -> bool:
+        """False if a few episodes make most of the mean, or if there are too few for an interval."""
+        return self.unreliable_reason is None
 
     @property
     def episodes(self) -> int:
@@ -123,9 +131,11 @@ class Report:
         """The headline numbers, fit for JSON: an infinite gap, over a zero optimum, is None."""
         names = ["episodes", "gap", "gap_ci", "median_gap", "worst_gap", "energy", "beam_energy", "server_energy"]
         names += ["optimal_energy", "cost", "optimal_cost", "dropped_bits", "dropped_share", "optimal_dropped_share"]
-        values = {name: getattr(self, name) for name in [*names, "decision_time"]}
+        values = {
+            name: getattr(self, name) for name in [*names, "decision_time", "reliable", "unreliable_reason", "played"]
+        }
         values |= {name: self.floor and getattr(self.floor, name) for name in ("floor", "floor_ci")}
-        return json.loads(json.dumps(values), parse_constant=lambda _: None)
+        return json_fit(values)
 
     def save(self, path: PathLike, **context: Any) -> None:
         """Write the summary and the per-episode energies and costs as JSON."""

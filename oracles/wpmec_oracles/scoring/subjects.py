@@ -1,5 +1,7 @@
 """What an agent is scored on: a scenario or one instance, from the ways that a user may give it."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 from wpmec_gym import InputError, Instance, Scenario, System, load_instance, load_scenario
@@ -25,7 +27,8 @@ def find_subject(
     fields = env_keywords(scenario, **keywords)
     scenario, stored = fields.pop("scenario"), fields.pop("instance", None)
     instance = stored if instance is None else instance
-    choices = {"id_version": fields.pop("version", None)} | {key: fields.pop(key) for key in MODES if key in fields}
+    choices = {"id_version": fields.pop("version", None), "base": scenario}
+    choices |= {key: fields.pop(key) for key in MODES if key in fields}
     fields = {key: value for key, value in fields.items() if key not in _NO_EFFECT}
     if strange := [key for key in fields if key not in Scenario.known_keys()]:
         raise unknown("keyword", strange[0], ["version", "wrappers", *Scenario.known_keys()])
@@ -48,4 +51,11 @@ def prepare(
 ) -> tuple[Scenario | Instance, Setup]:
     """What ``evaluate`` is to play, and how. All that can be refused is refused here, before the work."""
     subject, choices = find_subject(scenario, version=version, **keywords)
-    return subject, find_setup(agent, subject, version=version, wrappers=wrappers, **choices)
+    setup = find_setup(agent, subject, version=version, wrappers=wrappers, **choices)
+    return subject, replace(setup, played=setup.played | {"split": keywords.get("split", "test")})
+
+
+def warn_of_reward(keywords: dict[str, Any]) -> None:
+    if keywords.get("reward") is not None:
+        message = "reward= has no effect on a score, which counts the cost whatever the agent was paid: leave it out"
+        warnings.warn(message, stacklevel=3)

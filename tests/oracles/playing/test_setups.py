@@ -1,32 +1,23 @@
 """An agent is played through what it was trained with. The expected energies come from its own environment."""
 
-import sys
-
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers as w
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
 from support import near, reference
-from wpmec_agents.sb3 import SB3VecEnv
-from wpmec_agents.training.callback import GapCallback
-from wpmec_gym import InputError, draw_instance
+from wpmec_agents.sb3 import GapCallback, SB3VecEnv
+from wpmec_gym import InputError, WpmecEnv, draw_instance
 from wpmec_oracles import OptimalityGap, evaluate
 from wpmec_oracles.sampling.streams import stream
 from wpmec_oracles.scoring import optima
 
 ID, EPISODES = "wpmec/Drain-v1", 6
 INSTANCES = [draw_instance("drain", stream("evaluation", 0, index)) for index in range(EPISODES)]
-
-
-@pytest.fixture(autouse=True)
-def no_old_gym(monkeypatch):
-    """On saving a model SB3 looks for OpenAI's gym, and would find the folder tests/gym."""
-    monkeypatch.setitem(sys.modules, "gym", None)
 
 
 def rescale(env):
@@ -105,25 +96,6 @@ def test_a_wrapper_can_change_neither_the_episode_nor_the_count():
     assert energies(model_on(Halved(gym.make(ID)))) == energies(model, wrappers=[Halved]) == near(halved, 1e-9)
 
 
-@pytest.mark.parametrize("algorithm", [PPO, SAC])
-def test_a_loaded_model_is_refused_without_its_statistics(algorithm, tmp_path):
-    envs, options = VecNormalize(SB3VecEnv(ID, 1)), {"n_steps": 10, "batch_size": 10} if algorithm is PPO else {}
-    model = algorithm("MlpPolicy", envs, policy_kwargs={"net_arch": [8]}, seed=0, **options).learn(30)
-    model.save(tmp_path / "model")
-    envs.save(tmp_path / "statistics")
-    loaded = algorithm.load(tmp_path / "model")
-    with pytest.raises(InputError, match=r"normalised observations.*VecNormalize.load"):
-        energies(loaded)
-    assert energies(loaded, wrappers=VecNormalize.load(tmp_path / "statistics", SB3VecEnv(ID, 1))) == energies(model)
-
-
-@pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_a_loaded_model_whose_rewards_alone_were_normalised_is_scored(tmp_path):
-    model = model_on(VecNormalize(SB3VecEnv(ID, 2), norm_obs=False), steps=20)
-    model.save(tmp_path / "model")
-    assert energies(PPO.load(tmp_path / "model")) == energies(model)
-
-
 @pytest.mark.parametrize(
     ("wrapper", "keywords", "cause"),
     [
@@ -142,8 +114,19 @@ def test_a_model_without_its_environment_is_told_the_cause_and_then_scored(wrapp
     assert energies(model, ID, wrappers=[wrapper], **keywords) == near(expected, 1e-4)
 
 
-def test_wrappers_in_another_process_are_refused_until_they_are_passed():
-    envs = VecNormalize(SubprocVecEnv([lambda: Monitor(rescale(gym.make(ID)))], start_method="fork"))
+class Subclass(WpmecEnv):
+    def step(self, action):
+        return super().step(action)
+
+
+def test_a_subclass_with_a_step_of_its_own_is_said_to_be_left_out():
+    with pytest.warns(RuntimeWarning, match="trained in Subclass"):
+        energies(model_on(Subclass("drain", version=1)))
+
+
+@pytest.mark.parametrize("make", [lambda: gym.make(ID), lambda: Subclass("drain", version=1)])
+def test_wrappers_in_another_process_are_refused_until_they_are_passed(make):
+    envs = VecNormalize(SubprocVecEnv([lambda: Monitor(rescale(make()))], start_method="fork"))
     model = model_on(envs, steps=20)
     with pytest.raises(InputError, match="RescaleAction, which is in another process"):
         energies(model)

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gymnasium.spaces import Box
+from pettingzoo.utils import BaseParallelWrapper
 
 from support import near
 from wpmec_agents import Myopic, load_agent
@@ -115,6 +116,42 @@ def test_the_leaderboard_scores_a_team_and_blames_a_member_that_raises(tmp_path)
 def test_a_team_that_does_not_fit_is_refused(members, message):
     with pytest.raises(InputError, match=message):
         evaluate(Team(*members), "drain", 1)
+
+
+class Scaled(BaseParallelWrapper):
+    """As SuperSuit's action_lambda_v1, it keeps the spaces."""
+
+    def __init__(self, env, factor):
+        super().__init__(env)
+        self.factor = factor
+
+    def step(self, actions):
+        return self.env.step({name: self.factor * action for name, action in actions.items()})
+
+
+def trained_in(env, **attributes):
+    """A stand-in for an SB3 model, in the layers that SuperSuit puts around a parallel environment."""
+    venv = SimpleNamespace(vec_envs=[SimpleNamespace(par_env=env)])
+    envs = type("SB3VecEnvWrapper", (SimpleNamespace,), {"step_wait": user, "env_method": user})(venv=venv)
+    return SimpleNamespace(predict=user, get_env=lambda: envs, action_space=env.action_space("user_0"), **attributes)
+
+
+def test_a_live_members_wrappers_are_refused_if_they_change_anything():
+    with pytest.raises(InputError, match=r"users: the model was trained through Scaled.*pass a function"):
+        Team(trained_in(Scaled(parallel_env("drain"), 0.5)))
+    harmless = Team(trained_in(Scaled(parallel_env("drain"), 1.0)))
+    assert evaluate(harmless, "drain", 1).gap == evaluate(Team(user), "drain", 1).gap
+
+
+def test_padded_observations_are_not_normalised_ones():
+    env = parallel_env("drain")
+    padded = np.array([np.pad(seen, (0, 9 - len(seen))) for seen in env.reset(seed=0)[0].values()])
+    assert evaluate(Team(trained_in(env, _last_obs=padded)), "drain", 1).gap == evaluate(Team(user), "drain", 1).gap
+
+
+def test_a_member_on_its_own_is_pointed_to_a_team():
+    with pytest.raises(InputError, match=r"pass Team\(agent\)"):
+        evaluate(trained_in(parallel_env("drain")), "drain", 1)
 
 
 def test_a_team_plays_only_version_1():
