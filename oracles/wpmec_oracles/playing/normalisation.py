@@ -56,9 +56,9 @@ def _find_clock(space: spaces.Space, env: WpmecEnv, stack: Stack) -> Clock | Non
     first = _flat(stack.observer(normalise=False)(stack.wrap(env).reset(seed=0)[0]), space)[0]
     slots = env.statistics.system.num_slots
     if not isinstance(env.observation_space, spaces.Dict):
-        found = [at for at in np.flatnonzero(first[:-1] == 1) if read_clock(first, at) == (slots, slots)]
+        found = [at for at in np.flatnonzero(first[:-1] == 1).tolist() if read_clock(first, at) == (slots, slots)]
         return partial(read_clock, at=found[-1]) if found else None
-    low, found = getattr(spaces.flatten_space(space), "low", ()), np.flatnonzero(first == slots).tolist()
+    low, found = getattr(spaces.flatten_space(space), "low", np.empty(0)), np.flatnonzero(first == slots).tolist()
     return (
         partial(_read_physical_clock, at=found[-1], first=first, low=low) if found and len(low) == len(first) else None
     )
