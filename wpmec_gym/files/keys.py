@@ -1,4 +1,4 @@
-"""Finding a record's keys among the other variables of a workspace, so that no hardware limit is passed over unseen."""
+"""Finding a record's keys among the other variables of a workspace, so that no limit is passed over unseen."""
 
 import re
 import warnings
@@ -11,7 +11,6 @@ from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.files.formats import listing
 from wpmec_gym.files.table import plain
-from wpmec_gym.model.limits import LIMITS
 
 _SYNONYMS = {"maximum": "max", "tx": "transmit"}
 
@@ -65,13 +64,13 @@ def _words(name: str) -> list[str]:
 
 
 def _misspells(name: str, limit: str) -> bool:
-    """A slip, another case or order, or shortened words. Results such as ``beam_power`` are none of these."""
+    """A slip, another case or order, or shortened words. ``beam_power`` and ``fdma`` are none of these."""
 
     def alike(word: str, right: str) -> bool:
         return (len(word) > 2 and right.startswith(word)) or SequenceMatcher(None, word, right).ratio() >= 0.75
 
     words, rights = _words(name), limit.split("_")
-    if len(words) == len(rights) and any(all(map(alike, order, rights)) for order in permutations(words)):
+    if len(words) == len(rights) > 1 and any(all(map(alike, order, rights)) for order in permutations(words)):
         return True
     typed, right = plain(name), plain(limit)
     return abs(len(typed) - len(right)) < 2 and SequenceMatcher(None, typed, right).ratio() >= 0.9
@@ -80,24 +79,28 @@ def _misspells(name: str, limit: str) -> bool:
 def _hints_at(name: str, limit: str) -> bool:
     """As ``deadline`` and ``max_power`` do."""
     words = set(_words(name))
-    return words < set(limit.split("_")) and bool(words & {"deadline", "saturation"} or {"max"} < words)
+    return words < set(limit.split("_")) and bool(
+        words & {"deadline", "saturation", "duplex", "circuit"} or {"max"} < words
+    )
 
 
-def check_limit_names(file: ArrayFile, keys: Sequence[str], variable: str | None, users: int) -> None:
-    """Refuse a misspelt limit, and warn of what may be meant as a limit but is not read as one."""
+def check_optional_names(
+    file: ArrayFile, keys: Sequence[str], optional: Sequence[str], variable: str | None, sizes: Sequence[int]
+) -> None:
+    """Refuse a misspelt optional key of one of ``sizes``, and warn of what may be meant as one but is not read."""
     own, others = _split(file, keys, variable)
-    unset = [limit for limit in LIMITS if limit not in map(_key, own)]
+    unset, kind = [key for key in optional if key not in map(_key, own)], "limit" if "downlink" in keys else "key"
 
-    def is_shaped_as_a_limit(name: str) -> bool:
+    def fits(name: str) -> bool:
         with suppress(InputError):
-            return file.load(name)[name].size in (1, users)
+            return file.load(name)[name].size in sizes
         return False
 
-    for name in (name for name in own if _key(name) not in (*keys, *LIMITS)):
-        for limit in unset:
-            if _misspells(_key(name), limit) and is_shaped_as_a_limit(name):
-                raise InputError(f"{file.path}: unknown limit {name!r}: did you mean {limit!r}? If not, rename it")
-        if (meant := [limit for limit in unset if _hints_at(_key(name), limit)]) and is_shaped_as_a_limit(name):
-            warnings.warn(f"{file.path}: {name} is ignored: as a limit, name it {' or '.join(meant)}", stacklevel=3)
+    for name in (name for name in own if _key(name) not in (*keys, *optional)):
+        for key in unset:
+            if _misspells(_key(name), key) and fits(name):
+                raise InputError(f"{file.path}: unknown {kind} {name!r}: did you mean {key!r}? If not, rename it")
+        if (meant := [key for key in unset if _hints_at(_key(name), key)]) and fits(name):
+            warnings.warn(f"{file.path}: {name} is ignored: as a {kind}, name it {' or '.join(meant)}", stacklevel=3)
     for name in (name for name in others if _key(name) in unset):
-        warnings.warn(f"{file.path}: {name} is ignored: as a limit, save it beside downlink", stacklevel=3)
+        warnings.warn(f"{file.path}: {name} is ignored: as a {kind}, save it beside {keys[0]}", stacklevel=3)

@@ -24,6 +24,7 @@ _QUANTITIES = {
     "server_bits": ("slot",),
     "covariance_real": _MATRIX,
     "covariance_imag": _MATRIX,
+    "offload_time": ("slot", "user"),  # only under time sharing
 }
 
 
@@ -37,7 +38,7 @@ def write_schedule_csv(schedule: Schedule, path: Path, version: int) -> None:
         writer.writeheader()
         writer.writerow({"quantity": "format_version", "value": version})
         for quantity, axes in _QUANTITIES.items():
-            for index, value in np.ndenumerate(arrays[quantity]):
+            for index, value in np.ndenumerate(arrays.get(quantity, [])):
                 writer.writerow({"quantity": quantity, **dict(zip(axes, index, strict=True)), "value": float(value)})
 
 
@@ -60,6 +61,8 @@ def read_schedule_csv(content: Content, version: int) -> Schedule:
         arrays = {}
         for quantity, axes in _QUANTITIES.items():
             rows, shape = quantities == known.index(quantity), [sizes[axis] for axis in axes]
+            if quantity == "offload_time" and not rows.any():
+                continue
             where = np.array([indices[axis][rows] for axis in axes])
             order = np.lexsort(where[::-1])
             if not np.array_equal(where[:, order], np.indices(shape).reshape(len(axes), -1)):

@@ -54,8 +54,8 @@ def test_what_we_write_carries_a_version_and_a_newer_one_is_refused(tmp_path):
     save_instance(reference("one_slot"), tmp_path / "a.npz")
     save_instance(reference("one_slot"), tmp_path / "a.mat")
     assert np.load(tmp_path / "a.npz")["format_version"] == loadmat(tmp_path / "a.mat")["format_version"] == 1
-    np.savez(tmp_path / "b.npz", format_version=3)
-    with pytest.raises(InputError, match=r"format_version is 3.*upgrade"):
+    np.savez(tmp_path / "b.npz", format_version=4)
+    with pytest.raises(InputError, match=r"format_version is 4.*upgrade"):
         load_instance(tmp_path / "b.npz")
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from support import REFERENCE, ROOT
-from wpmec_gym import InputError, load_instance, load_schedule, save_instance
+from wpmec_gym import InputError, load_instance, load_schedule, save_instance, save_schedule
 from wpmec_gym.files.array_files import ArrayFile
 from wpmec_gym.model.limits import LIMITS
 
@@ -27,6 +27,9 @@ STORED = {
     "drop_cost": 2e-5,
 }
 LIMITED = replace(FREE, **STORED)
+SHARING = {"tdma": True, "half_duplex": True, "circuit_power": [0, 2e-5], "drop_cost": [2e-5, 3e-5]}
+UNTIMED = load_schedule(DATA / "format-1/schedule.npz")
+TIMED = replace(UNTIMED, offload_time=np.arange(UNTIMED.local_bits.size).reshape(-1, 2) / 256)
 
 
 @pytest.fixture
@@ -52,10 +55,42 @@ def test_only_an_instance_with_limits_is_written_as_version_2(tmp_path, suffix, 
         assert ArrayFile(path).load("format_version")["format_version"] == version
 
 
-def test_a_schedule_has_no_version_2(tmp_path):
-    np.savez(tmp_path / "a.npz", **load_schedule(DATA / "format-1/schedule.npz").fields(), format_version=2)
-    with pytest.raises(InputError, match="reads up to 1"):
-        load_schedule(tmp_path / "a.npz")
+@pytest.mark.parametrize(("suffix", "mat_version"), [("npz", "5"), ("mat", "5"), ("mat", "7.3")])
+@pytest.mark.parametrize("field", SHARING)
+def test_time_sharing_and_priorities_are_written_as_version_3(tmp_path, suffix, mat_version, field):
+    save_instance(
+        instance := replace(LIMITED, **{field: SHARING[field]}), path := tmp_path / f"a.{suffix}", mat_version
+    )
+    assert load_instance(path) == instance != LIMITED
+    assert ArrayFile(path).load("format_version")["format_version"] == 3
+
+
+@pytest.mark.parametrize(("suffix", "mat_version"), [("npz", "5"), ("mat", "5"), ("mat", "7.3"), ("csv", "5")])
+def test_only_a_schedule_with_sending_times_is_written_as_version_3(tmp_path, suffix, mat_version):
+    for schedule, version in ((TIMED, 3), (UNTIMED, 1)):
+        save_schedule(schedule, path := tmp_path / f"a.{suffix}", mat_version)
+        assert load_schedule(path) == schedule
+        if suffix == "csv":
+            assert f"format_version,,,,,{version}" in path.read_text()
+        else:
+            assert ArrayFile(path).load("format_version")["format_version"] == version
+
+
+def test_files_of_format_version_3_still_open():
+    for name in ("instance.npz", "instance.mat", "instance-v73.mat"):
+        assert load_instance(DATA / "format-3" / name) == replace(LIMITED, **SHARING)
+    for name in ("schedule.npz", "schedule.mat", "schedule.csv"):
+        assert load_schedule(DATA / "format-3" / name) == TIMED != UNTIMED
+
+
+def test_time_sharing_is_never_passed_over_in_a_workspace(workspace):
+    assert load_instance(workspace(LIMITED.fields() | {"limits": {"tdma": 1.0}, "fdma": 0.3})).tdma is True
+    assert load_schedule(workspace(UNTIMED.fields() | {"offload_time": np.empty((0, 0))})) == UNTIMED
+    for name, meant in (("TDMA", "tdma"), ("halfDuplex", "half_duplex"), ("circuit_pow", "circuit_power")):
+        with pytest.raises(InputError, match=f"did you mean '{meant}'"):
+            load_instance(workspace(LIMITED.fields() | {name: 1}))
+    with pytest.raises(InputError, match="did you mean 'offload_time'"):
+        load_schedule(workspace(UNTIMED.fields() | {"offloadTime": TIMED.offload_time}))
 
 
 @pytest.mark.parametrize("path", sorted((REFERENCE / "limits").glob("*.npz")), ids=lambda path: path.stem)
