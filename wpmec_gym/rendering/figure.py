@@ -34,7 +34,7 @@ def _maps(system: System) -> tuple[tuple[str, str, str, str], ...]:
 
 
 def figure_size(columns: int, system: System) -> tuple[float, float]:
-    return 2.0 + 4.4 * columns, 1.6 * (len(_maps(system)) + len(_CURVES))
+    return 2.0 + 4.4 * columns, 1.6 * (len(_maps(system)) + system.shares_time + len(_CURVES))
 
 
 def _mark_limits(axes: Any, field: str, episode: History) -> None:
@@ -43,9 +43,31 @@ def _mark_limits(axes: Any, field: str, episode: History) -> None:
         slots, users = np.nonzero(getattr(episode, field) >= 0.999 * episode.caps[field])
         axes.scatter(slots, users, 9, "white", edgecolors="black", linewidths=0.6)
     if field == "dropped":
-        server = episode.system.num_users
-        ticks = range(0, server, -(-server // 4))
-        axes.set_yticks([*ticks, server], [*map(str, ticks), "server"])
+        _name_last_row(axes, episode.system.num_users, "server")
+
+
+def _name_last_row(axes: Any, users: int, name: str) -> None:
+    ticks = range(0, users, -(-users // 4))
+    axes.set_yticks([*ticks, users], [*map(str, ticks), name])
+
+
+def _draw_turns(axes: Any, episode: History) -> None:
+    """Who has each slot when. A schedule gives only lengths: under ``tdma`` users are drawn in turn, after the beam."""
+    system, (slots, users) = episode.system, episode.offload_time.shape
+    time = np.nan_to_num(episode.offload_time).clip(0)
+    sending, charging = time / system.slot_duration, system.charging_share(time)
+    starts = system.half_duplex * charging[:, None] + system.tdma * (sending.cumsum(axis=1) - sending)
+    beaming = episode.beam_power > 1e-6 * np.nan_to_num(episode.beam_power).max()
+    lengths = np.column_stack([sending, charging * beaming])
+    lefts = np.column_stack([starts, np.zeros(slots)]) + np.arange(slots)[:, None] - 0.5
+    for row, spans in enumerate(np.stack([lefts.T, lengths.T], axis=-1)):
+        colour = "#1d4ed8" if row < users else "#15803d"
+        axes.broken_barh(spans[spans[:, 1] > 1e-6], (row - 0.4, 0.8), color=colour, linewidth=0)
+    if slots <= 60:
+        axes.vlines(np.arange(slots) - 0.5, -0.5, users + 0.5, color="0.8", linewidth=0.5, zorder=0)
+    axes.axvspan(np.isfinite(episode.cost).sum() - 0.5, slots - 0.5, color="0.85", linewidth=0)
+    axes.set_ylim(users + 0.5, -0.5)
+    _name_last_row(axes, users, "beam")
 
 
 def draw(
@@ -57,7 +79,12 @@ def draw(
     figure.clear()
     figure.set_layout_engine("constrained")
     figure.suptitle(title, parse_math=False)
-    grid: Any = figure.subplots(len(maps) + len(_CURVES), len(episodes), sharex=True, sharey="row", squeeze=False)
+    rows = len(maps) + system.shares_time + len(_CURVES)
+    grid: Any = figure.subplots(rows, len(episodes), sharex=True, sharey="row", squeeze=False)
+
+    def name_panel(axes: Any, label: str, name: str) -> None:
+        axes.set_title(f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False)
+
     for row, (field, label, unit, colours) in zip(grid, maps, strict=False):
         peak, label = _peak(scales, field), f"{label} (○ at its cap)" if field in first.caps else label
         typical = np.median([getattr(episode, field) for episode in scales.values()]) if field in _WIDE else np.nan
@@ -67,14 +94,17 @@ def draw(
             image = axes.imshow(
                 values, colormaps[colours].with_extremes(bad="0.85"), norm, aspect="auto", interpolation="nearest"
             )
-            axes.set_title(
-                f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False
-            )
+            name_panel(axes, label, name)
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
             _mark_limits(axes, field, episode)
         row[0].set_ylabel("User")
         figure.colorbar(image, ax=row, format=EngFormatter(unit), aspect=8, pad=0.02)
-    for row, (field, label, unit) in zip(grid[len(maps) :], _CURVES, strict=True):
+    if system.shares_time:
+        for axes, (name, episode) in zip(grid[len(maps)], episodes.items(), strict=True):
+            _draw_turns(axes, episode)
+            name_panel(axes, "Who has the slot when", name)
+        grid[len(maps), 0].set_ylabel("User")
+    for row, (field, label, unit) in zip(grid[-len(_CURVES) :], _CURVES, strict=True):
         peak, cap = _peak(scales, field), system.limit("max_beam_power") if field == "beam_power" else np.inf
         if shows_cap := cap < 3 * peak:
             peak, label = max(peak, cap), f"{label} (cap dashed)"
@@ -86,9 +116,7 @@ def draw(
                 axes.bar(np.arange(len(values)), np.nan_to_num(values), color=colour)
             else:
                 axes.plot(values, color=colour, marker=".")
-            axes.set_title(
-                f"{label}: {name}" if len(episodes) > 1 else label, fontsize=10, loc="left", parse_math=False
-            )
+            name_panel(axes, label, name)
             axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(0, 1.08 * peak), axisbelow=True)
             axes.yaxis.set_major_formatter(EngFormatter(unit))
             axes.grid(alpha=0.3)

@@ -21,6 +21,7 @@ class History:
     beam_power: np.ndarray  # watts sent: (slots,)
     cost: np.ndarray  # joules by the slot's end, drops included: (slots,)
     dropped: np.ndarray  # bits, with a last column for the server: (slots, users + 1)
+    offload_time: np.ndarray  # seconds of sending: (slots, users)
     system: System
     caps: dict[str, np.ndarray]  # on those of the users' arrays above that have one
 
@@ -34,12 +35,15 @@ def history(instance: Instance, schedule: Schedule, played: int) -> History:
         system.beam_energy(schedule.covariance),
         np.column_stack([path.dropped, path.server_dropped]) * known,
     )
-    cost = beam + system.server_energy(schedule.server_bits) + (system.drop_cost or 0.0) * dropped.sum(axis=1)
+    cost = beam + system.server_energy(schedule.server_bits) + system.drop_charge(dropped[:, :-1], dropped[:, -1])
     bits, power = (
         (schedule.local_bits * known, schedule.offload_bits * known),
         beam * known[:, 0] / system.slot_duration,
     )
     caps = {"battery": system.limit("battery_capacity"), "local_bits": system.max_local_bits}
-    caps["offload_bits"] = system.max_offload_bits(instance.uplink_gain)
+    time = system.sending_time(schedule.offload_bits, schedule.offload_time) * known
+    share = np.where(time > 0, time / system.slot_duration, 1.0)
+    caps["offload_bits"] = share * system.max_offload_bits(instance.uplink_gain)
     caps = {name: cap for name, cap in caps.items() if np.isfinite(cap).any()}
-    return History(queue.clip(0), (path.battery * known).clip(0), *bits, power, np.cumsum(cost), dropped, system, caps)
+    stores = queue.clip(0), (path.battery * known).clip(0)
+    return History(*stores, *bits, power, np.cumsum(cost), dropped, time, system, caps)

@@ -13,14 +13,12 @@ def _as_text(episode: History, played: int, title: str) -> str:
     """The queues that wait now, and what each user did in the last slot played."""
     slots, users = episode.queue.shape
     queue = episode.queue[played] if played < slots else np.zeros(users)
-    last = [
-        values[played - 1] if played else np.zeros(users)
-        for values in (episode.battery, episode.local_bits, episode.offload_bits)
-    ]
-    lines = [
-        title,
-        "user" + "".join(f"{name:>17}" for name in ("queue (bit)", "battery (J)", "local (bit)", "offloaded (bit)")),
-    ]
+    columns = {"battery (J)": episode.battery, "local (bit)": episode.local_bits}
+    columns["offloaded (bit)"] = episode.offload_bits
+    if episode.system.shares_time:
+        columns["sending (s)"] = episode.offload_time
+    last = [values[played - 1] if played else np.zeros(users) for values in columns.values()]
+    lines = [title, "user" + "".join(f"{name:>17}" for name in ("queue (bit)", *columns))]
     lines += [f"{user:>4}" + "".join(f"{values[user]:>17.4g}" for values in (queue, *last)) for user in range(users)]
     if played:
         lines.append(f"beam {episode.beam_power[played - 1]:.4g} W, {episode.cost[played - 1]:.4g} J spent so far")

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
+import pytest
 from matplotlib import pyplot
 
-from support import changed, near, reference, rollout
-from wpmec_gym import WpmecEnv
+from support import ROOT, changed, near, reference, rollout
+from wpmec_gym import WpmecEnv, check_schedule, load_instance, load_schedule
+from wpmec_gym.rendering import figure
 from wpmec_gym.rendering.histories import history
+from wpmec_gym.rendering.viewer import Viewer
 
 
 def test_record_video_writes_a_film(tmp_path):
@@ -60,3 +65,17 @@ def test_ansi_is_a_table_and_human_is_a_window():
     assert pyplot.get_figlabels() == ["wpmec"]
     env.close()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("tdma", [True, False])
+def test_a_picture_shows_who_has_the_slot_when(tdma):
+    free = load_instance(ROOT / "tests/data/format-1/instance.npz")
+    instance = changed(free, tdma=tdma, half_duplex=True, max_beam_power=1e3, drop_cost=[1e-5, 2e-5])
+    schedule = load_schedule(ROOT / "tests/data/format-1/schedule.npz")
+    schedule = replace(schedule, offload_time=np.ones_like(free.arrivals) * [0.02, 0.03])
+    assert history(instance, schedule, 99).cost[-1] == near(check_schedule(instance, schedule).cost, 1e-9)
+    figure.draw(frame := figure.Figure(), {"": history(instance, schedule, 1)}, "")
+    (panel,) = [axes for axes in frame.axes if axes.get_title("left") == "Who has the slot when"]
+    spans = [path.get_extents().intervalx + 0.5 for bars in panel.collections[:3] for path in bars.get_paths()]
+    assert np.allclose(spans, [[0.5, 0.7], [0.7, 1], [0, 0.5]] if tdma else [[0.7, 0.9], [0.7, 1], [0, 0.7]])
+    assert Viewer("ansi", 1).show(instance, schedule, 1).splitlines()[3].endswith(" 0.03")
