@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from support import REFERENCE, ROOT, near, reference
 from wpmec_bench.commands import data
-from wpmec_gym import InputError, WpmecEnv, load_scenario
+from wpmec_gym import InputError, WpmecEnv, load_scenario, load_schedule
 from wpmec_gym.scenarios.inspection import inspect_data
 
 FILES = ROOT / "tests/data/files"
@@ -69,6 +69,15 @@ def test_limits_and_doubts_are_shown(tmp_path):
     assert "under one bit" in " ".join(run(tmp_path / "gains.npy").stdout.split())
     shown = " ".join(run(ROOT / "tests/data/format-2/instance.mat").stdout.split())
     assert "max_beam_power 1.5 W battery_capacity 0, 1e-05 J max_cpu_frequency 1.2e+07, inf Hz" in shown
+
+
+def test_time_sharing_is_shown():
+    shown = " ".join(run(ROOT / "tests/data/format-3/instance.mat").stdout.split())
+    assert "drop_cost 2e-05, 3e-05 J/bit tdma true half_duplex true circuit_power 0, 2e-05 W" in shown
+    schedule = ROOT / "tests/data/format-3/schedule.csv"
+    seconds = json.loads(run(schedule, "--json").stdout)["readings"][2]["user_seconds"]
+    assert seconds == load_schedule(schedule).offload_time.sum(axis=0).tolist()
+    assert f"total {sum(seconds):.4g} s" in " ".join(run(schedule).stdout.split())
 
 
 def test_a_scenario_with_an_idle_range_is_shown_plotted_and_fails(tmp_path):

@@ -31,12 +31,17 @@ KINDS = ("arrivals", "channels", "instance", "schedule", "scenario")
 class Reading:
     """One quantity as it was read."""
 
-    quantity: str  # arrivals, local_bits or offload_bits in bits, or downlink_gain as a power ratio per antenna
+    quantity: str  # arrivals, local_bits or offload_bits; offload_time; or downlink_gain, a power ratio per antenna
     values: np.ndarray  # (slots, users)
     origin: Origin
     path: str | None = None
     antennas: int | None = None  # of a gain
     training_slots: int | None = None  # of a trace: the slots before the held-out range
+
+    @property
+    def unit(self) -> str:
+        """The unit in which it is shown."""
+        return "dB" if self.antennas else "s" if self.quantity == "offload_time" else "bit"
 
     def ranges(self) -> dict[str, slice]:
         if self.training_slots is None:
@@ -48,6 +53,8 @@ class Reading:
             return {}
         if self.antennas:
             return {"mean_gain_db": (10 * np.log10(values.mean(axis=0))).tolist()}
+        if self.unit == "s":
+            return {"total_seconds": float(values.sum()), "user_seconds": values.sum(axis=0).tolist()}
         idle = {"idle_share": float((values == 0).mean()), "idle_slot_share": float(1 - values.any(axis=1).mean())}
         return {"total_bits": float(values.sum()), "user_bits": values.sum(axis=0).tolist(), **idle}
 
@@ -69,7 +76,7 @@ class Inspection:
     kind: str  # arrivals, channels, instance, schedule or scenario
     readings: list[Reading]
     problems: list[str] = field(default_factory=list)  # why the scenario cannot be trained on or scored
-    limits: dict[str, Any] = field(default_factory=dict)  # the hardware limits of an instance or a scenario
+    limits: dict[str, Any] = field(default_factory=dict)  # on the hardware and the time, of an instance or a scenario
     doubts: list[str] = field(default_factory=list)  # what the readers warned of
 
     def summary(self) -> dict[str, Any]:
@@ -85,7 +92,7 @@ class Inspection:
 
         titles = [one.quantity + " of one drawn episode" * (one.path is None) for one in self.readings]
         panels = [
-            Panel(title, one.values, bool(one.antennas), one.training_slots)
+            Panel(title, one.values, one.unit, one.training_slots)
             for title, one in zip(titles, self.readings, strict=True)
         ]
         plot_panels(panels, f"{Path(self.subject).name}, read as {self.kind}", out)
@@ -168,8 +175,8 @@ def _inspect_record(path: str, kind: str, options: dict[str, Any]) -> Inspection
     if isinstance(record, Instance):
         readings = [Reading("arrivals", record.arrivals, origin, path), _gains(record.downlink, origin, path)]
         return Inspection(path, kind, readings, limits=record.system.limits())
-    readings = [Reading(key, getattr(record, key), origin, path) for key in ("local_bits", "offload_bits")]
-    return Inspection(path, kind, readings)
+    keys = [key for key in ("local_bits", "offload_bits", "offload_time") if key in record.fields()]
+    return Inspection(path, kind, [Reading(key, getattr(record, key), origin, path) for key in keys])
 
 
 def _inspect_scenario(name: str, scenario: Scenario) -> Inspection:

@@ -10,7 +10,7 @@ from wpmec_bench.commands.shared import AsJson, check_output, parse_overrides, s
 
 _RANGES = {"train": "training range", "test": "held-out range"}
 _UNITS = {
-    **dict.fromkeys(["max_beam_power", "max_transmit_power", "harvest_saturation"], "W"),
+    **dict.fromkeys(["max_beam_power", "max_transmit_power", "harvest_saturation", "circuit_power"], "W"),
     **dict.fromkeys(["max_cpu_frequency", "server_max_frequency"], "Hz"),
     "battery_capacity": "J",
     "task_deadline": "slot(s)",
@@ -23,6 +23,8 @@ def _bits(bits: float) -> str:
 
 
 def _figures(part: dict[str, Any]) -> list[str]:
+    if "total_seconds" in part:
+        return [f"{part['total_seconds']:.4g} s"]
     if "total_bits" in part:
         return [f"{_bits(part['total_bits'])} bits", f"{part['idle_share']:.1%} idle"]
     gains = part.get("mean_gain_db")
@@ -51,6 +53,9 @@ def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str
         yield "by user", listing([_bits(bits).replace(",", "") for bits in reading["user_bits"]])
         idle = reading["idle_share"], reading["idle_slot_share"]
         yield "idle", "{:.1%} of users' slots; all users at once in {:.1%}".format(*idle)
+    elif "total_seconds" in reading:
+        yield "total", _figures(reading)[0]
+        yield "by user", listing([f"{seconds:.4g}" for seconds in reading["user_seconds"]])
     else:
         yield "mean gain, dB", listing([f"{gain:.1f}" for gain in reading["mean_gain_db"]])
     for name, part in reading["ranges"].items():
@@ -65,7 +70,7 @@ def _limit_rows(limits: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, value in limits.items():
         values = value if isinstance(value, list) else [value]
         shown = listing([f"{one:g}" for one in (values if len(set(values)) > 1 else values[:1])])
-        yield name, f"{shown} {_UNITS[name]}"
+        yield name, "true" if value is True else f"{shown} {_UNITS[name]}"
 
 
 def inspect(
