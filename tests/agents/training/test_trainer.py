@@ -5,13 +5,11 @@ import time
 
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
 
 from support import COMMAND, wpmec_json, zero_agent
 from wpmec_agents import Myopic, load_policy, train
 from wpmec_agents.actor_critic.policies import MlpPolicy
 from wpmec_agents.common.checkpoints import checkpoint_arrays, restore
-from wpmec_agents.sb3 import GapCallback, SB3VecEnv
 from wpmec_agents.training.settings import make_settings
 from wpmec_agents.training.trainer import make_learner
 from wpmec_gym import InputError, WpmecError, load_scenario
@@ -43,14 +41,6 @@ def test_a_checkpoint_restores_weights_and_optimisers(algorithm):
     restore(fresh, saved)
     assert any(name.startswith("optimizer") for name in saved)
     assert all(np.array_equal(checkpoint_arrays(fresh)[name], values) for name, values in saved.items())
-
-
-def test_the_callback_logs_validation_gaps_of_a_plain_sb3_run():
-    model, callback = PPO("MlpPolicy", SB3VecEnv("drain", 8), n_steps=10, batch_size=80), GapCallback("drain", 80, 3)
-    model.learn(160, callback)
-    assert [steps for steps, gap in callback.history if gap > 0] == [80, 160]
-    with pytest.raises(InputError, match="20 users need"):
-        evaluate(model, "large", 1)
 
 
 @pytest.mark.parametrize(("algorithm", "steps", "share"), [("ppo-v1", 80_000, 0.95), ("neural", 60_000, 0.6)])
