@@ -5,6 +5,8 @@ import inspect
 import os
 import sys
 from collections.abc import Mapping
+from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,15 @@ import numpy as np
 
 from wpmec_agents.actor_critic.policies import MlpPolicy, SharedPolicy
 from wpmec_agents.common.policy_files import read_policy
-from wpmec_agents.common.pretrained import LEARNED, SHARED_ALGORITHMS, SHIPPED, controller_tunings, nearest_scenario
+from wpmec_agents.common.pretrained import (
+    DEFAULT_SCENARIO,
+    FLAT_ALGORITHMS,
+    LEARNED,
+    SHARED_ALGORITHMS,
+    SHIPPED,
+    controller_tunings,
+    nearest_scenario,
+)
 from wpmec_agents.controllers.baselines import Myopic, RandomAgent, Zero
 from wpmec_agents.controllers.lyapunov import Lyapunov
 from wpmec_agents.controllers.mpc import Mpc, TreeMpc
@@ -28,11 +38,11 @@ AGENTS = (*_BASELINES, *CONTROLLERS, *LEARNED)  # The names of the built-in agen
 
 def supported_scenarios(name: str) -> tuple[str, ...]:
     """The built-in scenarios that an agent plays."""
-    return LEARNED.get(name, SCENARIOS)
+    return LEARNED[name] if name in FLAT_ALGORITHMS else SCENARIOS
 
 
 def build_policy(algorithm: str, arrays: Mapping[str, np.ndarray], scenario: Scenario | None) -> Any:
-    check_choice("algorithm", algorithm, (*SHARED_ALGORITHMS, "neural", "ppo", "sac"))
+    check_choice("algorithm", algorithm, (*SHARED_ALGORITHMS, "neural", *FLAT_ALGORITHMS))
     if algorithm == "neural":
         return NeuralPolicy(arrays, scenario)
     return (SharedPolicy if algorithm in SHARED_ALGORITHMS else MlpPolicy)(algorithm, arrays, scenario)
@@ -42,7 +52,33 @@ def load_policy(folder: PathLike) -> Any:
     """The policy in a folder that ``train`` wrote."""
     stored = read_policy(Path(folder))
     with naming(Path(folder)):
-        return build_policy(*stored)
+        return _labelled(build_policy(*stored), name=os.fspath(folder))
+
+
+def _labelled(agent: Any, **labels: Any) -> Any:
+    """With what ``evaluate`` reads off it. A controller's settings are frozen, and these are none of them."""
+    vars(agent).update(labels)
+    return agent
+
+
+def _pretrained(name: str, made_for: str, settings: dict[str, Any]) -> Any:
+    if name in CONTROLLERS:
+        agent = CONTROLLERS[name](**controller_tunings()[name][made_for] | settings)
+    else:
+        agent = load_policy(SHIPPED / f"{name}-{made_for}")
+    return _labelled(agent, name=name, made_for=made_for)
+
+
+def _choose(name: str, settings: dict[str, Any], agent: Any, subject: Any) -> Any:
+    """What an agent with no scenario named becomes on ``subject``. What its user has changed since is kept."""
+    made_for = nearest_scenario(name, subject)
+    if made_for == agent.made_for:
+        same = copy(agent)
+        del vars(same)["_choose"]
+        return same
+    if name in CONTROLLERS:
+        settings = settings | dict(set(agent) - set(_pretrained(name, agent.made_for, settings)))
+    return _pretrained(name, made_for, settings)
 
 
 def _import_agent(spec: str, settings: dict[str, Any]) -> Any:
@@ -68,11 +104,12 @@ def _import_agent(spec: str, settings: dict[str, Any]) -> Any:
     return found
 
 
-def load_agent(spec: str | os.PathLike[str], scenario: Any = "paper", **settings: Any) -> Any:
+def load_agent(spec: str | os.PathLike[str], scenario: Any = None, **settings: Any) -> Any:
     """An agent for ``evaluate``: a name in ``AGENTS``, a folder that ``train`` wrote, or ``module:name``.
 
     A built-in agent comes with its tuning or weights for ``scenario``, which may also be an ``Instance``. Where none
-    ship, ``borrowed_from`` names those that it takes. ``settings`` override a controller's, or go to a class named
+    ship, ``borrowed_from`` names those that it takes. Without a ``scenario`` it takes those for whatever it is scored
+    on, and has ``paper``'s when you call it yourself. ``settings`` override a controller's, or go to a class named
     by ``module:name``.
     """
     return find_agent(spec, scenario, settings)
@@ -82,9 +119,6 @@ def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, 
     """``load_agent``, for settings whose keys a user wrote."""
     name = os.fspath(spec)
     built_in = isinstance(spec, str) and name in AGENTS
-    if built_in and name in CONTROLLERS:
-        tuned = controller_tunings()[name][nearest_scenario(name, scenario)]
-        return CONTROLLERS[name](**tuned | settings)
     if not built_in and not Path(name).exists():
         if all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")) and ":" in name:
             return _import_agent(name, settings)
@@ -93,8 +127,12 @@ def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, 
         check_choice("agent", name, AGENTS)
     if not built_in and Path(name).suffix == ".zip":
         raise InputError(f"{name} would have to be unpickled: load it in a module of yours, and name it as module:name")
-    if settings:
+    if settings and not (built_in and name in CONTROLLERS):
         raise InputError(f"{name} takes no settings, got {', '.join(settings)}")
-    if built_in and name in _BASELINES:
-        return _BASELINES[name]()
-    return load_policy(SHIPPED / f"{name}-{nearest_scenario(name, scenario)}" if built_in else name)
+    if not built_in:
+        return load_policy(name)
+    if name in _BASELINES:
+        return _labelled(_BASELINES[name](), name=name)
+    if scenario is None:
+        return _labelled(_pretrained(name, DEFAULT_SCENARIO, settings), _choose=partial(_choose, name, settings))
+    return _pretrained(name, nearest_scenario(name, scenario), settings)

@@ -15,6 +15,7 @@ from wpmec_agents.actor_critic.user_features import (
     user_features,
     with_blocks,
 )
+from wpmec_agents.common.pretrained import Pretrained
 from wpmec_gym import InputError, Scenario, Statistics
 from wpmec_gym.checks import scalar
 
@@ -37,7 +38,7 @@ def take_layers(arrays: Mapping[str, np.ndarray], prefix: str) -> Layers:
     return layers
 
 
-class MlpPolicy:
+class MlpPolicy(Pretrained):
     """A PPO or SAC actor for version 0's spaces. ``predict`` matches Stable-Baselines3's deterministic one."""
 
     env_version, batched = 0, True
@@ -51,6 +52,7 @@ class MlpPolicy:
         self._limit = scalar("action_limit", arrays["action_limit"])
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._warn_if_not_chosen(statistics)
         if statistics.system.num_users != self._users:
             raise InputError(
                 f"this {self.algorithm} policy was trained for {self._users} users, but the environment has "
@@ -77,7 +79,7 @@ class MlpPolicy:
         return (values.clip(-limit, limit) if self.algorithm == "ppo" else limit * np.tanh(values)), None
 
 
-class SharedPolicy:
+class SharedPolicy(Pretrained):
     """An actor for version 1's spaces whose weights are shared by the users, so it plays any number of them."""
 
     env_version, batched = 1, True
@@ -93,6 +95,7 @@ class SharedPolicy:
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
         """Limits change the observation's layout. Once told the environment's, the policy reads it as its own."""
+        self._warn_if_not_chosen(statistics)
         if self.scenario is not None:
             self._users = statistics.system.num_users
             self._blocks = [block_names(system) for system in (statistics.system, self.scenario.system())]

@@ -1,6 +1,8 @@
 """Which shipped tuning or weights a built-in agent uses on a scenario or an instance."""
 
 import json
+import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,39 @@ from wpmec_gym.scenarios import ScenarioSource, built_in_name, first_slot_statis
 SHIPPED = Path(__file__).parents[1] / "shipped"
 SHARED_ALGORITHMS = ("ppo-v1", "sac-v1", "td3-v1")
 GENERAL = "general"  # The neural policy that was trained on many generated scenarios.
-LEARNED = {
-    "ppo": ("paper", "drain", "shared-band", "near-far", "bursty", "large"),
-    "sac": ("paper", "drain", "shared-band"),
-    **dict.fromkeys(("neural", *SHARED_ALGORITHMS), SCENARIOS),
+FLAT_ALGORITHMS = ("ppo", "sac")  # Their networks fit one length of version 0's observation.
+LEARNED = {  # The scenarios that each has weights for.
+    name: tuple(scenario for scenario in SCENARIOS if (SHIPPED / f"{name}-{scenario}").is_dir())
+    for name in (*FLAT_ALGORITHMS, "neural", *SHARED_ALGORITHMS)
 }
+DEFAULT_SCENARIO = "paper"  # Whose weights an agent holds while no scenario is named.
+
+
+@cache
+def _statistics(name: str) -> Statistics:
+    return ScenarioSource(load_scenario(name)).statistics
+
+
+class Pretrained:
+    """A kind of agent for which weights or tuning ship. ``load_agent`` gives it a ``name`` and a ``made_for``."""
+
+    def for_scenario(self, subject: Any) -> Any:
+        """The agent to play a scenario or an instance: this one, unless it was loaded with no scenario named."""
+        choose = vars(self).get("_choose")
+        return choose(self, subject) if choose else self
+
+    def _warn_if_not_chosen(self, statistics: Statistics) -> None:
+        """For ``begin``, which a user's own loop calls without asking ``for_scenario``."""
+        if "_choose" not in vars(self):
+            return
+        name, default = vars(self)["name"], _statistics(DEFAULT_SCENARIO)
+        means = "downlink_gain", "arrivals", "last_slot_arrivals"
+        alike = (np.array_equal(getattr(statistics, key), getattr(default, key)) for key in means)
+        if statistics.system != default.system or not all(alike):
+            advice = f'name the scenario that it plays: load_agent("{name}", scenario)'
+            warnings.warn(
+                f"this {name} agent was made for {DEFAULT_SCENARIO}, and plays another: {advice}", stacklevel=3
+            )
 
 
 def controller_tunings() -> dict[str, dict[str, dict[str, Any]]]:
@@ -27,9 +57,9 @@ def controller_tunings() -> dict[str, dict[str, dict[str, Any]]]:
 def _traits(statistics: Statistics) -> np.ndarray:
     """What makes scenarios call for different behaviour, weighted by how much."""
     system = statistics.system
-    exponent = np.log1p(system.offload_rate * statistics.arrivals.mean())
+    exponent = np.log1p(system.offload_rate * statistics.arrivals.mean() * (system.num_users if system.tdma else 1))
     sizes = np.log([system.num_users, system.num_slots])
-    kinds = 20.0 * (system.drop_cost is not None), 10.0 * statistics.last_slot_arrivals
+    kinds = 100.0 * system.shares_time, 20.0 * (system.drop_cost is not None), 10.0 * statistics.last_slot_arrivals
     return np.array([*kinds, 2 * exponent, np.log(statistics.downlink_gain).std(), *sizes])
 
 
@@ -42,6 +72,10 @@ def _fitting(name: str, known: dict[str, Statistics], system: System) -> dict[st
     return {key: one for key, one in known.items() if one.system.num_users == system.num_users} or known
 
 
+def _choices(name: str) -> tuple[str, ...]:
+    return LEARNED.get(name) or tuple(controller_tunings()[name])
+
+
 def _own_name(target: Any) -> str | None:
     return None if isinstance(target, Instance) else built_in_name(load_scenario(target))
 
@@ -50,18 +84,25 @@ def nearest_scenario(name: str, target: Any) -> str:
     """The built-in scenario whose tuning or weights an agent uses on a scenario or an instance, or ``GENERAL``."""
     own = _own_name(target)
     if name == "neural":
-        return own if own and (SHIPPED / f"neural-{own}").is_dir() else GENERAL
-    choices = LEARNED.get(name) or tuple(controller_tunings()[name])
+        return own if own and own in LEARNED[name] else GENERAL
+    choices = _choices(name)
     if own in choices:
         return own
-    if own and name in LEARNED:
-        raise InputError(f"no {name} policy ships for {own}, only for {', '.join(choices)}: train one")
+    if own and name in FLAT_ALGORITHMS:
+        raise InputError(
+            f"no {name} policy ships for {own}, only for {', '.join(choices)}: train one, or use {name}-v1"
+        )
     if isinstance(target, Instance):
         statistics = first_slot_statistics(target)
     else:
         statistics = ScenarioSource(load_scenario(target)).statistics
-    known = {choice: ScenarioSource(load_scenario(choice)).statistics for choice in choices}
-    if name in ("ppo", "sac"):
+    return most_alike(name, statistics)
+
+
+def most_alike(name: str, statistics: Statistics) -> str:
+    """Of the scenarios that an agent has tuning or weights for, the one that is most like these statistics."""
+    known = {choice: _statistics(choice) for choice in _choices(name)}
+    if name in FLAT_ALGORITHMS:
         known = _fitting(name, known, statistics.system)
     return min(known, key=lambda choice: np.abs(_traits(known[choice]) - _traits(statistics)).sum())
 

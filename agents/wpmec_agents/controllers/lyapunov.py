@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from wpmec_agents.common.beams import run_beams
+from wpmec_agents.common.pretrained import Pretrained
 from wpmec_agents.common.units import MOST_EXPONENT, Units
 from wpmec_gym import SlotState, Statistics, System
 from wpmec_gym.checks import Settings
@@ -26,7 +27,7 @@ def _within_limits(
     return np.minimum(served - offload, system.max_local_bits), offload
 
 
-class Lyapunov(Settings):
+class Lyapunov(Settings, Pretrained):
     """In each slot, trade the energy against the growth of a quadratic in queues, backlog and battery deficits.
 
     Each of those then has a price in proportion to its size, and the bits follow from (19) to (21). The usual
@@ -43,6 +44,7 @@ class Lyapunov(Settings):
     _units: Any = PrivateAttr(None)
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._warn_if_not_chosen(statistics)
         if self._units is None or self._units.statistics is not statistics:
             self._units = Units(statistics)
 

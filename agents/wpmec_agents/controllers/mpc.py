@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, PrivateAttr
 
+from wpmec_agents.common.pretrained import Pretrained
 from wpmec_agents.controllers.forecasts import Forecaster
 from wpmec_agents.controllers.planning import first_decision
 from wpmec_gym import SlotState, Statistics
@@ -12,13 +13,14 @@ from wpmec_gym.checks import Settings
 from wpmec_oracles.solvers import solve_loosely
 
 
-class _Predictive(Settings):
+class _Predictive(Settings, Pretrained):
     window: int | None = Field(None, ge=2)  # slots to plan, this one included; None reaches the deadline
     gain_factor: float = Field(1.0, gt=0)  # on future downlink gains: below one, it charges sooner
     _forecaster: Forecaster = PrivateAttr()
     _quiet_end: bool = PrivateAttr()
 
     def begin(self, statistics: Statistics, rng: np.random.Generator) -> None:
+        self._warn_if_not_chosen(statistics)
         self._forecaster, self._quiet_end = Forecaster(statistics, rng), not statistics.last_slot_arrivals
 
     def _slots(self, state: SlotState) -> int:

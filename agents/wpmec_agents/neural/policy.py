@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_agents.common.beams import run_beams
+from wpmec_agents.common.pretrained import Pretrained
 from wpmec_agents.neural.decision_rule import DecisionRule
 from wpmec_agents.neural.format1_rule import Format1Rule, is_format1
 from wpmec_agents.neural.network import Backend, Stocks, Table, network_size
@@ -66,7 +67,7 @@ def rule_of(arrays: Mapping[str, np.ndarray]) -> type[AnyRule]:
     return rule
 
 
-class NeuralPolicy:
+class NeuralPolicy(Pretrained):
     """Its weights are shared across users, so it plays any number of users, antennas and slots."""
 
     def __init__(self, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
@@ -83,6 +84,7 @@ class NeuralPolicy:
             NeuralPolicy.__init__(self, state["_weights"], state["scenario"])
 
     def begin(self, statistics: Statistics, rng: np.random.Generator | None = None) -> None:
+        self._warn_if_not_chosen(statistics)
         if self._statistics is not statistics:
             self._statistics, self._rule = statistics, self._kind(_NUMPY, self.weights, [statistics])
         self._expected: tuple[int, int] | None = None  # the slots left and episodes that continue the last call

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from support import ROOT, near, reference
-from wpmec_agents import Myopic, borrowed_from, load_agent, load_policy, train
+from support import ROOT, changed, near
+from wpmec_agents import Myopic, load_agent, load_policy, train
 from wpmec_agents.common.pretrained import SHIPPED
 from wpmec_agents.neural.batch_play import play_episodes
 from wpmec_agents.neural.training.generator import draw_scenario
@@ -54,28 +54,12 @@ def test_a_batch_costs_what_its_episodes_cost_one_by_one(scenario):
 
 
 def test_a_batch_in_different_slots_is_refused():
-    envs, policy = WpmecVectorEnv(2, "drain", action_mode="physical", observation_mode="physical"), load_agent("neural")
+    envs = WpmecVectorEnv(2, "drain", action_mode="physical", observation_mode="physical")
+    policy = load_agent("neural", "drain")
     policy.begin(envs.statistics)
     envs.step(policy.act_on_batch(envs.reset(seed=0)[0]))
     with pytest.raises(InputError, match="same slot"):
         policy.act_on_batch(envs.reset(options={"reset_mask": np.array([True, False])})[0])
-
-
-def test_borrowing_is_named():
-    other = load_scenario("drain", distance=5.0)
-    assert [borrowed_from(name, other) for name in ("neural", "mpc", "ppo", "myopic")] == [
-        "general",
-        "drain",
-        "drain",
-        None,
-    ]
-    assert [borrowed_from(name, "drain") for name in ("neural", "mpc", "ppo")] == [None] * 3
-    assert borrowed_from("neural", reference("paper-1")) == "general"
-
-
-def test_a_policy_is_not_borrowed_where_it_cannot_read_the_observations():
-    with pytest.raises(InputError, match="no ppo policy ships for a battery_capacity or a task_deadline"):
-        load_agent("ppo", load_scenario("drain", task_deadline=4))
 
 
 @pytest.mark.parametrize(("start", "version"), [(SHIPPED / "neural-general", 2), (FIRST_FORMAT, 1)])
@@ -111,3 +95,15 @@ def test_a_run_that_was_interrupted_in_format_1_resumes_in_it(tmp_path):
     )
     assert 0 < result.resumed_from < result.steps
     assert json.loads((tmp_path / "run/policy.json").read_text())["format_version"] == 1
+
+
+def test_neural_serves_other_numbers_of_users_and_treats_them_alike():
+    scenario = load_scenario("drain", num_users=9)
+    agent = load_agent("neural", scenario)
+    assert evaluate(agent, scenario, 20).gap < evaluate(Myopic(), scenario, 20).gap
+    instance, order = draw_instance(scenario, 0), np.random.default_rng(0).permutation(9)
+    shuffled = changed(
+        instance, **{key: getattr(instance, key)[:, order] for key in ("downlink", "uplink_gain", "arrivals")}
+    )
+    first, second = (play(agent, make_env(agent, scenario), one, None).schedule for one in (instance, shuffled))
+    assert first.offload_bits[:, order] == near(second.offload_bits, 1e-3)
