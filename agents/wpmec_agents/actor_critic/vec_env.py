@@ -10,17 +10,17 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from wpmec_gym import InputError, WpmecVectorEnv
 from wpmec_gym.checks import check_choice
-from wpmec_gym.environments import env_keywords
+from wpmec_gym.environments import FieldGuard, env_keywords
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 _EACH = {"instance": "instances", "schedule": "schedules"}
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(FieldGuard, VecEnv):
     """``num_envs`` episodes of a scenario or a Gymnasium id, reset in the step that ends them.
 
-    Keywords are the environment's, such as ``version=1``. Infos have the single environment's keys, and an ended
-    episode's also has ``terminal_observation`` and the ``episode`` that SB3 logs.
+    Keywords are the vector environment's, such as ``version=1`` or ``num_threads=2``. Infos have the single
+    environment's keys, and an ended episode's also has ``terminal_observation`` and the ``episode`` that SB3 logs.
     """
 
     def __init__(self, scenario: Any = None, num_envs: int = 256, **keywords: Any) -> None:
@@ -35,6 +35,10 @@ class SB3VecEnv(VecEnv):
     def reward_scale(self) -> float:
         """The joules that make one unit of ``reward="energy"``."""
         return self.env.reward_scale
+
+    def set_fields(self, **fields: Any) -> None:
+        """Change fields of the scenario, such as ``distance``, from the next episodes on. Spaces and scales stay."""
+        self.env.set_fields(**fields)
 
     def reset_seeds(self) -> list[int | None]:
         """Each sub-environment's seed for this reset. Those with equal seeds play equal episodes from then on."""
@@ -87,12 +91,18 @@ class SB3VecEnv(VecEnv):
         return [value[row] if attr_name in _EACH else value for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise InputError("the sub-environments share their attributes: leave out indices")
+        """For all sub-environments. A field of the scenario is refused: ``set_fields`` changes those."""
+        self._require_all(indices)
         setattr(self.env, _SINGLE.get(attr_name, attr_name), value)
+
+    def _require_all(self, indices: Any) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("the sub-environments share their attributes and their scenario: leave out indices")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         """The sub-environments are one object, so the method runs once."""
+        if method_name.startswith("set_"):
+            self._require_all(indices)
         result = getattr(self.env, method_name)(*args, **kwargs)
         return [result for _ in self._get_indices(indices)]
 

@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
 
 from support import near
 from wpmec_agents.sb3 import SB3VecEnv
@@ -53,3 +54,18 @@ def test_a_subclass_plays_each_episode_twice_by_choosing_the_seeds():
         observations = envs.step(np.zeros((4, 19)))[0]
     assert np.array_equal(observations[0], observations[1])
     assert not np.array_equal(observations[1], observations[2])
+
+
+def test_set_fields_changes_the_next_episodes_and_assigning_a_field_is_refused():
+    envs = VecNormalize(SB3VecEnv("wpmec/Drain-v1", 2, num_slots=2))
+    envs.reset()
+    envs.set_fields(min_arrival_bits=7.0, max_arrival_bits=7.0)
+    assert envs.get_attr("instance")[0].arrivals[0, 0] > 7
+    for _ in range(2):
+        envs.step(np.zeros((2, 19)))
+    assert [instance.arrivals[0, 0] for instance in envs.get_attr("instance")] == [7, 7]
+    for assign in (envs.set_attr, envs.venv.__setattr__):
+        with pytest.raises(InputError, match=r"set_fields\(distance="):
+            assign("distance", 8)
+    with pytest.raises(InputError, match="leave out indices"):
+        envs.env_method("set_fields", distance=8, indices=0)
