@@ -91,6 +91,6 @@ def train_runs(
             waiting.append((seed, folder.absolute()))  # A worker may have another working folder.
     label = f"Training {algorithm}, {len(chosen)} runs" if progress else None
     with _watching(label, [*folders.values()], recipe.steps):
-        for result in parallel_map(partial(_train, recipe, tensorboard), waiting, jobs):
+        for result in parallel_map(partial(_train, recipe, tensorboard), waiting, jobs, at_once=True):
             results[result.seed] = replace(result, folder=folders[result.seed])
     return [results[seed] for seed in chosen]
