@@ -1,5 +1,6 @@
 """Compiled mathematics that knows no scenario: SIMD lanes, small matrices and cones, and how kernels are cached."""
 
+from wpmec_gym.numerics.background import compiling_beside as compiling_beside
 from wpmec_gym.numerics.balance import balanced_local_bits as balanced_local_bits
 from wpmec_gym.numerics.cone import (
     Cones as Cones,
@@ -8,6 +9,7 @@ from wpmec_gym.numerics.cone import (
     received_power as received_power,
     squared_norm as squared_norm,
 )
+from wpmec_gym.numerics.features import feature as feature
 from wpmec_gym.numerics.jit import allocating as allocating, entry as entry, inlined as inlined, kernel as kernel
 from wpmec_gym.numerics.lanes import (
     WIDTH as WIDTH,

@@ -5,103 +5,60 @@ raises on a full disk or a damaged file. This one keeps a checksummed file for e
 the kernel's sources, in a folder named after the processor and the compiler.
 """
 
+import gc
 import hashlib
 import os
 import pickle
-import re
+import secrets
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, wraps
-from importlib.util import resolve_name
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, serialize
+from numba.core import serialize
+from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
-from wpmec_gym.checks.errors import WpmecError
+from wpmec_gym.numerics import background
+from wpmec_gym.numerics.fingerprints import digest, fingerprint, source_file
 
-_IMPORT = re.compile(r"^(?:from +(\S+) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 _PATIENCE = 900.0  # Seconds to wait for another process's compiling, as it may have been suspended.
-_sources: dict[str, tuple[Any, bytes]] = {}
 
 
 def cached(compiled: Any, label: str) -> Any:
     """Give a Numba dispatcher a cache on disk, which one process at a time fills."""
-    if numba.config.DISABLE_JIT:
-
-        @wraps(compiled)
-        def refuse(*arguments: Any) -> None:
-            raise WpmecError(f"NUMBA_DISABLE_JIT is set, but {label} only runs compiled: unset it")
-
-        return refuse
-    if not _source_file(compiled.__module__):  # A notebook's cell, say, whose changes could not be seen.
+    if not source_file(compiled.__module__):  # A notebook's cell, say, whose changes could not be seen.
         return compiled
-    compiled._cache = store = _Store(compiled.__name__, _sources_key(compiled.__module__), label)
+    machine = compiled.targetctx.codegen().magic_tuple
+    store = _Store(compiled.__name__, fingerprint(compiled.__module__), label, machine)
     load_or_compile = compiled.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, store.turn(signature, compiled.targetctx):
+        with global_compiler_lock, store.turn(signature), _without_collecting():
             return load_or_compile(signature)
 
-    compiled.compile = compile_in_turn
+    compiled._cache, compiled.compile = store, compile_in_turn
     return compiled
 
 
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
-
-
-def _source_file(module: str) -> Path | None:
-    """Found without importing anything, so that it does not depend on the order of imports."""
-    top, *inner = module.split(".")
-    if not (origin := getattr(sys.modules.get(top), "__file__", None)):
-        return None
-    path = Path(origin).parent.joinpath(*inner)
-    files = [path / "__init__.py", path.with_suffix(".py")] if inner else [Path(origin)]
-    return next((file for file in files if file.suffix == ".py" and file.is_file()), None)
-
-
-def _source(module: str, file: Path) -> bytes:
-    """Read once for each import or reload, so that it is the code that runs, even if the file changes later."""
-    spec = getattr(sys.modules.get(module), "__spec__", None)
-    if module not in _sources or _sources[module][0] is not spec:
-        _sources[module] = spec, file.read_bytes()
-    return _sources[module][1]
-
-
-@cache
-def _imports(source: bytes, package: str, own: str) -> set[str]:
-    """The modules of wpmec-gym, or of the package ``own``, that a source imports at its top level."""
-    modules = set()
-    for origin, listed in _IMPORT.findall(re.sub("#.*", "", source.decode(errors="replace"))):
-        origin = origin and resolve_name(origin, package)
-        for name in re.findall(r"([\w.*]+)(?:\s+as\s+\w+)?", listed):
-            top = (origin or name).partition(".")[0]
-            if top == own or top.startswith("wpmec_"):
-                whole = f"{origin}.{name}" if origin else name
-                modules.add(whole if _source_file(whole) else origin)
-    return modules
-
-
-def _sources_key(module: str) -> str:
-    """A hash of a module and all that it imports from us, at any depth. This file shapes no code: it is left out."""
-    hashes, waiting = {__name__: ""}, [module]
-    while waiting:
-        name = waiting.pop()
-        if name not in hashes and (file := _source_file(name)):
-            source = _source(name, file)
-            hashes[name] = hashlib.sha256(source).hexdigest()
-            package = name if file.stem == "__init__" else name.rpartition(".")[0]
-            waiting += _imports(source, package, module.partition(".")[0])
-    return _digest(sorted(hashes.items()))
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects that all stay in use, and the collector would visit them over and over."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _roots() -> Iterator[Path]:
@@ -116,20 +73,34 @@ def _user() -> int:
     return os.getuid() if hasattr(os, "getuid") else 0
 
 
+def _is_trusted(root: Path) -> bool:
+    """The cache holds code. So it must be the user's own, or that of somebody who could change our source anyway."""
+    return root.stat().st_uid in (_user(), 0, Path(__file__).stat().st_uid)
+
+
+class Folders(NamedTuple):
+    readable: list[Path]  # in the order in which they are searched
+    writable: Path | None  # the last of them, unless none can be written to
+
+
 @cache
-def _folder(system: str, processor: str, features: str) -> Path | None:
-    """The first writable folder for this processor and compiler."""
+def _folders(system: str, processor: str, features: str) -> Folders:
+    """The folders for this processor and compiler, up to the first that takes a new file."""
     versions = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
     settings = [getattr(numba.config, name, None) for name in _COMPILER_SETTINGS]
-    name = f"{processor}-numba{numba.__version__}-{_digest(system, features, versions, settings)[:10]}"
+    name = f"{processor}-numba{numba.__version__}-{digest(system, features, versions, settings)[:10]}"
+    readable = []
     for root in _roots():
         with suppress(OSError):
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root.stat().st_uid == _user():  # The cache holds code, so never load another user's.
+            root.mkdir(mode=0o755, parents=True, exist_ok=True)
+            if _is_trusted(root):
+                readable.append(root / name)
                 (root / name).mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=root / name).close()
-                return root / name
-    return None
+                trial = root / name / f"{secrets.token_hex(6)}.partial"  # On Windows, tempfile would retry for ever.
+                trial.touch()
+                trial.unlink()
+                return Folders(readable, root / name)
+    return Folders(readable, None)
 
 
 @cache
@@ -158,24 +129,28 @@ def _write(file: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-class _Store(caching.NullCache):
+class _Store(NullCache):
     """What a dispatcher asks for a compiled signature before it compiles, and hands the result to afterwards."""
 
-    def __init__(self, name: str, sources: str, label: str) -> None:
-        self.name, self.sources, self.label = name, sources, label
+    def __init__(self, name: str, sources: str, label: str, machine: Callable[[], tuple[str, str, str]]) -> None:
+        self.name, self.sources, self.label, self.machine = name, sources, label, machine
 
-    def _file(self, signature: Any, context: Any) -> Path | None:
-        folder = _folder(*context.codegen().magic_tuple())
-        return folder and folder / f"{self.name}-{_digest(self.sources, str(signature))}.kernel"
+    def _file(self, signature: Any) -> Path | None:
+        """Where the kernel is, or else where it is to go."""
+        folders = _folders(*self.machine())
+        name = f"{self.name}-{digest(self.sources, str(signature))}.kernel"
+        others = (folder / name for folder in folders.readable if folder != folders.writable)
+        return next(filter(_read, others), folders.writable and folders.writable / name)
 
     @contextmanager
-    def turn(self, signature: Any, context: Any) -> Iterator[None]:
+    def turn(self, signature: Any) -> Iterator[None]:
         """Hold the right to compile, or else wait until its holder is done. The lock ends with its process."""
-        file = self._file(signature, context)
+        file = self._file(signature)
         with ExitStack() as held:
             if file and not _read(file):
                 from filelock import FileLock, Timeout
 
+                background.start_waiting_job()
                 lock = FileLock(file.with_suffix(".lock"))
                 with suppress(OSError, NotImplementedError):  # Without a lock, or out of patience, compile anyway.
                     try:
@@ -188,7 +163,7 @@ class _Store(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        file = self._file(signature, context)
+        file = self._file(signature)
         if file and (content := _read(file)):
             with suppress(Exception):
                 return CompileResult._rebuild(context, *pickle.loads(content))
@@ -197,9 +172,11 @@ class _Store(caching.NullCache):
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        file = self._file(signature, result.target_context)
+        file = self._file(signature)
         if file and not result.library.has_dynamic_globals:  # Those are addresses within this process.
             try:
                 _write(file, serialize.dumps(result._reduce()))
             except OSError as error:
                 _say_once(f"cannot cache in {file.parent} ({error.strerror}), so the next run compiles again.")
+            except AttributeError:
+                _say_once(f"cannot cache under Numba {numba.__version__}, so the next run compiles again.")

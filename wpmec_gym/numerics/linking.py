@@ -9,7 +9,8 @@ This leans on Numba's internals. Should a later version rename the methods below
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from wpmec_gym.numerics.features import FeatureCompiler
 
 
 class _WithoutEngine:
@@ -36,7 +37,7 @@ class _LinkedOnly(JITCodeLibrary):
         """This would emit the machine code."""
 
 
-class InnerCompiler(Compiler):
+class InnerCompiler(FeatureCompiler):
     """A ``pipeline_class`` for functions that only other kernels call."""
 
     def define_pipelines(self) -> Any:

@@ -40,7 +40,7 @@ def check_size(nodes: int, users: int, antennas: int) -> None:
 def _caps(problem: Problem) -> list[np.ndarray]:
     """The caps on local bits, offloaded bits, batteries, queues, the server's bits and its backlog."""
     nodes, users = problem.arrivals.shape
-    cap = problem.cap if len(problem.cap) else np.full((nodes, 4 * users + 2), np.inf)
+    cap = problem.cap if layout.is_limited(problem) else np.full((nodes, 4 * users + 2), np.inf)
     return [*np.split(cap[:, : layout.SERVER], 4, axis=1), cap[:, layout.SERVER], cap[:, layout.BACKLOG]]
 
 
@@ -192,7 +192,7 @@ def solve_once(
     answer.primal[:, layout.SERVER] = server.value * all_bits
     answer.covariance[:] = [covariance.value * scales.beam_energy for covariance in covariances]
     prices = [price(*pair) for pair in zip(balances, (scales.user_energy, user_bits, all_bits), strict=True)]
-    if len(problem.cap):
+    if layout.is_limited(problem):
         received = price(saturation[0], scales.user_energy) if saturation else prices[0]
         prices[2:2] = received, _beam_price(problem, received) * len(beam_cap)
     answer.price[:] = np.hstack(prices)

@@ -4,7 +4,7 @@ import numpy as np
 
 from wpmec_gym import InputError, System
 from wpmec_oracles.solvers.kernels import loop
-from wpmec_oracles.solvers.kernels.layout import Problem, Tuning
+from wpmec_oracles.solvers.kernels.layout import Problem, Tuning, is_limited
 from wpmec_oracles.solvers.problem import empty_answer, to_solution
 from wpmec_oracles.solvers.solution import Solution, SolverError, uncertified
 
@@ -55,7 +55,7 @@ def _keep_heap(problem: Problem) -> None:
     Otherwise a long solve's arrays go back to the system, and the next solve spends 6% of its time faulting them in.
     """
     nodes, users, antennas = problem.channel.shape
-    np.empty(min(working_bytes(nodes, users, antennas, len(problem.cap) > 0) // 2, 30 * 2**20), np.uint8)
+    np.empty(min(working_bytes(nodes, users, antennas, is_limited(problem)) // 2, 30 * 2**20), np.uint8)
 
 
 def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:

@@ -58,7 +58,7 @@ def pose(tree: Tree, scheme: str = "joint") -> Problem:
     costs = system.local_cost, system.offload_rate, system.server_cost
     if scheme == "full-offloading" and system.max_transmit_power is not None and system.drop_cost is None:
         raise InputError("max_transmit_power can force full-offloading to drop bits, so drop_cost must be set")
-    cap = _caps(tree) if system.limits() else np.empty((0, 0))
+    cap = _caps(tree) if system.limits() else None
     saturation = np.full(system.num_users, system.slot_duration * system.limit("harvest_saturation"))
     beam_cap, drop_cost = system.slot_duration * system.limit("max_beam_power"), system.limit("drop_cost")
     restriction = RESTRICTIONS[scheme]
@@ -68,7 +68,7 @@ def pose(tree: Tree, scheme: str = "joint") -> Problem:
 def empty_answer(problem: Problem) -> Answer:
     nodes, users, antennas = problem.channel.shape
     covariance = np.zeros((nodes, antennas, antennas), complex)
-    variables, prices = layout.widths(users, len(problem.cap) > 0)
+    variables, prices = layout.widths(users, layout.is_limited(problem))
     return Answer(np.zeros((nodes, variables)), covariance, np.zeros((nodes, prices)))
 
 
@@ -78,7 +78,7 @@ def to_solution(
     users, primal, price = len(problem.local_cost), answer.primal, answer.price
     bits = primal[:, :users], primal[:, users : 2 * users], primal[:, layout.SERVER]
     schedule = unchecked_schedule(*bits, answer.covariance / system.slot_duration)
-    limits = (price[:, 2 * users : 3 * users], price[:, layout.BEAM_PRICE]) if len(problem.cap) else ()
+    limits = (price[:, 2 * users : 3 * users], price[:, layout.BEAM_PRICE]) if layout.is_limited(problem) else ()
     prices = Prices(price[:, :users], price[:, users : 2 * users], price[:, -1], *limits)
     drops = proof.dropped_bits, system.drop_cost or 0.0
     return Solution(proof.energy, proof.bound, schedule, prices, iterations, retries, *drops)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wpmec_gym import System
 from wpmec_gym.model import unchecked_schedule
-from wpmec_oracles.solvers.kernels.layout import BATTERY, LOCAL, OFFLOAD, QUEUE, Problem
+from wpmec_oracles.solvers.kernels.layout import BATTERY, LOCAL, OFFLOAD, QUEUE, Problem, is_limited
 from wpmec_oracles.solvers.solution import Solution
 
 _HEADROOM = 1 + 1e-8  # On the users' bits as caps, so that doing all of them leaves an interior.
@@ -20,9 +20,9 @@ def _alone(problem: Problem, user: int) -> Problem:
     """
     column = {name: getattr(problem, name)[:, [user]].copy() for name in ("offload_cost", "arrivals", "demand")}
     channel = np.ones((len(problem.parent), 1, 1), complex)
-    cap = np.full((len(problem.cap), 6), np.inf)
-    if len(cap):
-        known = np.array([LOCAL, OFFLOAD, QUEUE])
+    cap = None
+    if is_limited(problem):
+        cap, known = np.full((len(problem.cap), 6), np.inf), np.array([LOCAL, OFFLOAD, QUEUE])
         cap[:, known] = problem.cap[:, known * len(problem.local_cost) + user]
     alone = problem._replace(channel=channel, local_cost=problem.local_cost[[user]], server_cost=0.0, **column)
     return alone._replace(cap=cap, saturation=np.full(1, np.inf), beam_cap=np.inf)

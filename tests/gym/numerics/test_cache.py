@@ -10,11 +10,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import joblib
 import numba
 import pytest
 from filelock import FileLock
 
-from support import REFERENCE, wpmec
+from support import REFERENCE, python, wpmec
 from wpmec_gym.numerics import cache
 
 FILES = {
@@ -32,7 +33,7 @@ FILES = {
 def forget():
     for name in [name for name in sys.modules if name.partition(".")[0] == "tiny"]:
         del sys.modules[name]
-    cache._folder.cache_clear()
+    cache._folders.cache_clear()
     cache._say_once.cache_clear()
 
 
@@ -91,7 +92,7 @@ def test_a_full_disk_costs_only_the_cache(run, tmp_path, monkeypatch, capsys):
 
 
 def test_processors_and_compilers_have_folders_of_their_own(run, monkeypatch):
-    folders = {cache._folder("linux", *cpu) for cpu in [("znver4", "+avx512f"), ("znver4", ""), ("haswell", "")]}
+    folders = {cache._folders("linux", *cpu).writable for cpu in [("znver4", "+avx512f"), ("znver4", ""), ("k8", "")]}
     assert len(folders) == 3
     run()
     monkeypatch.setattr(numba, "__version__", "0.1")
@@ -103,9 +104,9 @@ def test_with_no_writable_home_the_temporary_folder_serves_and_without_that_noth
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file/home"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    assert cache._folder.__wrapped__("linux", "haswell", "").parent.parent == tmp_path
+    assert cache._folders.__wrapped__("linux", "haswell", "").writable.parent.parent == tmp_path
     monkeypatch.setattr(tempfile, "gettempdir", lambda: os.stat(tmp_path / "absent"))
-    assert cache._folder.__wrapped__("linux", "haswell", "") is None
+    assert cache._folders.__wrapped__("linux", "haswell", "").writable is None
 
 
 def test_a_process_waits_for_the_one_that_is_compiling(run, tmp_path, monkeypatch):
@@ -132,6 +133,49 @@ def test_the_lock_is_held_while_compiling(run, tmp_path, monkeypatch):
     written = []
     monkeypatch.setattr(cache, "_write", write)
     assert (run(), len(written)) == ((7, True), 1)
+
+
+def test_a_cache_that_cannot_be_written_is_still_read_and_the_rest_goes_to_the_next(run, tmp_path, monkeypatch):
+    def touch(path):
+        if path.is_relative_to(tmp_path / "cache"):
+            raise PermissionError(errno.EROFS, "Read-only file system")
+        path.write_text("")
+
+    run()
+    monkeypatch.setattr(Path, "touch", touch)
+    assert run() == (7, False)
+    monkeypatch.setattr(cache, "_roots", lambda: [tmp_path / "cache", tmp_path / "home"])
+    assert [run(), run(0.25), run(0.25)] == [(7, False), (1.5, True), (1.5, False)]
+    assert [len([*tmp_path.glob(f"{root}/*/*.kernel")]) for root in ("cache", "home")] == [1, 1]
+
+
+@pytest.mark.skipif(cache._user() != 0 or os.name != "posix", reason="only root can give a folder away")
+def test_a_strangers_cache_is_not_loaded(run, tmp_path):
+    run()
+    os.chown(tmp_path / "cache", 54321, 54321)
+    assert run() == (7, True)
+
+
+def test_without_numbas_private_hooks_kernels_compile_plainly(run, tmp_path):
+    gone = "import numba.core.caching as a, numba.core.codegen as b; del a.NullCache, b.JITCodeLibrary"
+    loaded = "import numba; numba.njit(lambda: 0)()"  # Numba's own imports of them come first.
+    result = python(f"{loaded}; {gone}; import tiny.outer; print(tiny.outer.run(3))", cwd=tmp_path)
+    assert (result.stdout, result.stderr) == ("7\n", "")
+
+
+@pytest.mark.skipif(joblib.cpu_count() < 2, reason="it takes a second core")
+def test_a_job_is_compiled_beside_a_kernel_that_is_missing_and_only_then(run, tmp_path):
+    (tmp_path / "job.py").write_text("import tiny.outer\ndef build():\n    tiny.outer.run(0.5)\n")
+    code = """
+import job, tiny.outer, psutil, wpmec_gym.numerics
+with wpmec_gym.numerics.compiling_beside(job.build):
+    tiny.outer.run(3)
+children = psutil.Process().children()
+psutil.wait_procs(children, 120)
+print(len(children), tiny.outer.run(0.5), sum(tiny.outer.run.stats.cache_hits.values()))
+"""
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    assert [python(code, **options).stdout for _ in range(2)] == ["1 2.0 1\n", "0 2.0 2\n"]
 
 
 def test_disabling_numba_is_named_as_the_cause():

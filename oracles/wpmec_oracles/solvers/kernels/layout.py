@@ -1,11 +1,11 @@
 """The arrays that the fast solver works on. The first axis is the node, and parents come before children."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
-from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, inlined, new_cones, real_lanes
+from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, feature, inlined, new_cones, real_lanes
 
 # A node's scalar variables: a block of users for each of these, then the server's two, counted from the end.
 LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
@@ -18,6 +18,7 @@ BEAM, BEAM_ROOM, SERVER_DROP, SERVER_ROOM = range(-6, -2)
 # Limits add, in between, a block for the energy received and then the beam's cap.
 BEAM_PRICE = -2
 
+Array = Any  # An array, or None where a problem lacks the feature. Each such kind of problem is compiled apart.
 JOINT, LOCAL_ONLY, FULL_OFFLOADING, MYOPIC = range(4)
 STIFF = 1e130  # The curvature that pins a variable which must be zero.
 
@@ -36,7 +37,7 @@ class Problem(NamedTuple):
     server_cost: float
     backlog: float  # at the start
     scheme: int
-    cap: np.ndarray  # (nodes, 4·users + 2): on the variables that there are without limits. No rows: no limits at all.
+    cap: Array  # (nodes, 4·users + 2): on the variables that there are without limits. None: no limits at all.
     saturation: np.ndarray  # (users,): τS. This and the next two are infinite where there is no such limit.
     beam_cap: float  # τP
     drop_cost: float
@@ -67,8 +68,8 @@ class Model(NamedTuple):
     force: np.ndarray  # (nodes, variables): the Newton system's right side for the gradient
     imbalance: np.ndarray  # (nodes, equations): its right side for the equations
     expected: np.ndarray  # (nodes, equations): the children's mean prices
-    leak: np.ndarray  # (nodes, 2·users): how the wasted energy and the dropped bits answer to their prices
-    serving: np.ndarray  # (nodes, 2): the server's own stiffness and force, before those of its drops join them
+    leak: Array  # (nodes, 2·users): how the wasted energy and the dropped bits answer to their prices
+    serving: Array  # (nodes, 2): the server's own stiffness and force, before those of its drops join them
 
 
 class Beams(NamedTuple):
@@ -133,7 +134,7 @@ class Workspace(NamedTuple):
     tuning: Tuning
     point: Point
     beams: Beams  # the rest of the point
-    meters: Meters
+    meters: Any  # Meters, under limits
     model: Model  # at the point
     sweep: Sweep  # the model's Newton system, factored
     step: Point
@@ -141,9 +142,9 @@ class Workspace(NamedTuple):
     trial_model: Model
 
 
-@inlined
+@feature
 def is_limited(problem: Problem) -> bool:
-    return len(problem.cap) > 0
+    return problem.cap is not None
 
 
 @inlined
@@ -172,9 +173,10 @@ def new_point(problem: Problem) -> Point:
 @allocating
 def new_model(problem: Problem) -> Model:
     nodes, users = problem.arrivals.shape
-    a, b, rows = new_point(problem), new_point(problem), len(problem.cap)
-    slope, expected, leak = zeros(nodes, 2 * users), zeros(nodes, a.price.shape[1]), zeros(rows, 2 * users)
-    return Model(a.price, slope, a.primal, a.dual, b.primal, b.price, expected, leak, zeros(rows, 2))
+    a, b = new_point(problem), new_point(problem)
+    slope, expected = zeros(nodes, 2 * users), zeros(nodes, a.price.shape[1])
+    leak, serving = (zeros(nodes, 2 * users), zeros(nodes, 2)) if is_limited(problem) else (None, None)
+    return Model(a.price, slope, a.primal, a.dual, b.primal, b.price, expected, leak, serving)
 
 
 @allocating
@@ -205,5 +207,5 @@ def new_workspace(problem: Problem, shape: Shape, tuning: Tuning) -> Workspace:
     point, step, trial = new_point(problem), new_point(problem), new_point(problem)
     model, trial_model = new_model(problem), new_model(problem)
     beams = new_beams(nodes, users + antennas if is_limited(problem) else users, antennas)
-    meters, sweep = new_meters(len(problem.cap), users), new_sweep(nodes, users)
+    meters, sweep = new_meters(nodes, users) if is_limited(problem) else None, new_sweep(nodes, users)
     return Workspace(problem, shape, tuning, point, beams, meters, model, sweep, step, trial, trial_model)

@@ -86,7 +86,7 @@ def _add_work(model: Model, beams: Beams, node: int, matrix: np.ndarray) -> None
         for i, j, value in ((k, task, mixed), (k, last, -offload * offload_slope), (task, last, -offload)):
             matrix[i, j] += value
             matrix[j, i] += value
-    if len(model.leak):
+    if model.leak is not None:
         for i in range(last):
             matrix[i, i] += model.leak[node, i]
 

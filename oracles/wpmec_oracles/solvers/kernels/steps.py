@@ -96,10 +96,11 @@ def _subtract(problem: Problem, shape: Shape, model: Model, beams: Beams, step: 
         for j in range(SERVER, 4 * users):
             force[node, j] = shape.free[node, j] * (force[node, j] - model.stiffness[node, j] * change[node, j])
     _add_harvest_response(beams, users, step, 1.0, left)
-    for node in range(len(model.leak)):
-        for k in range(users):
-            left[node, k] += model.leak[node, k] * price[node, k]
-            left[node, users + k] -= model.leak[node, users + k] * price[node, users + k]
+    if is_limited(problem):
+        for node in range(len(change)):
+            for k in range(users):
+                left[node, k] += model.leak[node, k] * price[node, k]
+                left[node, users + k] -= model.leak[node, users + k] * price[node, users + k]
 
 
 @kernel
