@@ -3,7 +3,7 @@
 from wpmec_gym.environments.batch import Batch as Batch
 from wpmec_gym.environments.fields import FieldGuard as FieldGuard
 from wpmec_gym.environments.ids import env_keywords as env_keywords, scenario_of as scenario_of
-from wpmec_gym.environments.kernels.actions import TAME as TAME
+from wpmec_gym.environments.kernels.box_v0 import TAME as TAME
 from wpmec_gym.environments.kernels.observations import (
     SHARED_FEATURES as SHARED_FEATURES,
     USER_FEATURES as USER_FEATURES,

@@ -11,9 +11,9 @@ from wpmec_gym.checks.arrays import check_size
 from wpmec_gym.checks.errors import InputError, check_choice, check_integer
 from wpmec_gym.environments import spaces
 from wpmec_gym.environments.kernels import step
-from wpmec_gym.environments.kernels.inverse import invert
+from wpmec_gym.environments.kernels.batch_state import BATTERY, CORRECTIONS, DUE, EPISODE, QUEUE, BatchState
+from wpmec_gym.environments.kernels.encoding import invert
 from wpmec_gym.environments.kernels.observations import observation_size
-from wpmec_gym.environments.kernels.tables import BATTERY, CORRECTIONS, DUE, EPISODE, QUEUE, Play
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule, unchecked_schedule
 from wpmec_gym.model.state import SlotState
@@ -64,7 +64,7 @@ class Batch:
         entries = 0 if self.physical_observations else observation_size(users, version, limit_features(self.system))
         self.flat = np.zeros((size, entries), np.float32)
         played = self.stock, self.bits, self.covariance, self.actions, self.flat
-        self._play = Play(self.users, self.setting, self.episodes, *self.slots, *played)
+        self._state = BatchState(self.users, self.setting, self.episodes, *self.slots, *played)
         self._shows_cost = bool(version or self.system.limits())  # Version 0's infos keep their keys.
 
     @property
@@ -89,11 +89,11 @@ class Batch:
         self._begin(np.array([row]))
 
     def _begin(self, rows: np.ndarray) -> None:
-        step.begin(self._play, rows)
+        step.begin(self._state, rows)
 
     def advance(self) -> None:
         """Play ``self.actions`` in every unfinished episode."""
-        if not step.advance(self._play):
+        if not step.advance(self._state):
             raise spaces.not_finite(self.actions, self.physical_actions)
 
     def encode(self, wanted: np.ndarray) -> np.ndarray:
@@ -101,7 +101,7 @@ class Batch:
         setting, actions = self.setting.copy(), np.empty_like(wanted)
         setting["flat_action"] = True
         scratch = {"episodes": self.episodes.copy(), "bits": np.empty_like(self.bits)}
-        invert(self._play._replace(settings=setting, actions=actions, **scratch), wanted)
+        invert(self._state._replace(settings=setting, actions=actions, **scratch), wanted)
         return actions.astype(np.float32)
 
     def info(self, row: int) -> dict[str, Any]:

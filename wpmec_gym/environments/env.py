@@ -10,7 +10,7 @@ from wpmec_gym.checks.errors import InputError, WpmecError, check_choice
 from wpmec_gym.environments import spaces
 from wpmec_gym.environments.batch import Batch
 from wpmec_gym.environments.fields import ScenarioFields
-from wpmec_gym.environments.kernels.tables import CORRECTIONS
+from wpmec_gym.environments.kernels.batch_state import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
 from wpmec_gym.model.state import SlotState

@@ -7,7 +7,7 @@ from wpmec_gym.environments.env import WpmecEnv
 from wpmec_gym.environments.ids import env_keywords
 
 if TYPE_CHECKING:
-    from wpmec_gym.environments.parallel import WpmecParallelEnv
+    from wpmec_gym.environments.pettingzoo_env import WpmecParallelEnv
 
 _FIXED: dict[str, Any] = {"version": 1, "action_mode": "default", "observation_mode": "default"}
 
@@ -25,7 +25,7 @@ def parallel_env(scenario: Any = None, *, server: bool = True, **fields: Any) ->
     suits libraries that need all agents to have the same spaces.
     """
     try:
-        from wpmec_gym.environments.parallel import WpmecParallelEnv
+        from wpmec_gym.environments.pettingzoo_env import WpmecParallelEnv
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] != "pettingzoo":
             raise

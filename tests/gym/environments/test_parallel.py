@@ -133,6 +133,6 @@ def test_misuse_is_refused():
 
 def test_without_pettingzoo_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
-    monkeypatch.delitem(sys.modules, "wpmec_gym.environments.parallel", raising=False)
+    monkeypatch.delitem(sys.modules, "wpmec_gym.environments.pettingzoo_env", raising=False)
     with pytest.raises(WpmecError, match=r'pip install "\.\[multi-agent\]"'):
         parallel_env("drain")

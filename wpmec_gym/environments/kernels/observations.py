@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wpmec_gym.environments.kernels import box
-from wpmec_gym.environments.kernels.tables import BATTERY, DUE, QUEUE, Now
+from wpmec_gym.environments.kernels import box_v1
+from wpmec_gym.environments.kernels.batch_state import BATTERY, DUE, QUEUE, SlotView
 from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import kernel
 
@@ -19,10 +19,10 @@ def observation_size(users: int, version: int = 0, limit_features: int = 0) -> i
 
 
 @kernel
-def observe(now: Now, arrivals: np.ndarray, aligned: np.ndarray, out: np.ndarray) -> None:
+def observe(view: SlotView, arrivals: np.ndarray, aligned: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` from one slot's state. ``aligned`` is (users, antennas) scratch space."""
-    users, setting, episode, downlink, uplink_gain, stock, _ = now
-    queue, battery, block = stock[QUEUE], stock[BATTERY], USER_FEATURES[now.setting.version]
+    users, setting, episode, downlink, uplink_gain, stock, _ = view
+    queue, battery, block = stock[QUEUE], stock[BATTERY], USER_FEATURES[view.setting.version]
     count, antennas = downlink.shape
     left = setting.slots - episode.slot
     at = (block + setting.finite_battery + setting.deadline) * count
@@ -38,9 +38,9 @@ def observe(now: Now, arrivals: np.ndarray, aligned: np.ndarray, out: np.ndarray
         out[3 * count + k] = 0.5 * math.log1p(battery[k] / (user.energy_scale + 0.125 * user.forced_energy))
         out[4 * count + k] = math.log(1.0 + arrivals[k] / user.bit_scale) if left else 0.0
         if setting.version:
-            energy = box.pace_energy(user, setting, episode.slot, queue[k])
+            energy = box_v1.pace_energy(user, setting, episode.slot, queue[k])
             out[5 * count + k] = 0.5 * math.log(0.01 + energy * user.beam_price / setting.slot_cost)
-            out[6 * count + k] = math.log1p(battery[k] / box.useful_charge(user, setting, episode.slot, energy))
+            out[6 * count + k] = math.log1p(battery[k] / box_v1.useful_charge(user, setting, episode.slot, energy))
         if setting.finite_battery:
             out[block * count + k] = battery[k] / user.capacity if user.capacity > 0.0 else 0.0
         for j in range(setting.deadline):

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from wpmec_gym.environments.kernels import actions, defaults, tables
-from wpmec_gym.environments.kernels.defaults import due_bits, is_last, radio_bits
-from wpmec_gym.environments.kernels.tables import BATTERY, POWER, QUEUE, WORTH, Now, Record
+from wpmec_gym.environments.kernels import batch_state, box_v0, decoding
+from wpmec_gym.environments.kernels.batch_state import BATTERY, POWER, QUEUE, WORTH, Record, SlotView
+from wpmec_gym.environments.kernels.decoding import due_bits, is_last, radio_bits
 from wpmec_gym.numerics.balance import MAX_EXPONENT
 from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import inlined, kernel
@@ -23,10 +23,10 @@ _MOST_SATURATED = 1.0 - 1e-9, 0.9
 
 
 @inlined
-def work_energy(now: Now, k: int, local: float, offload: float) -> float:
+def work_energy(view: SlotView, k: int, local: float, offload: float) -> float:
     """(3) plus (4)."""
-    sending = now.setting.noise_energy / now.uplink_gain[k] * math.expm1(now.setting.offload_rate * offload)
-    return now.users[k].local_cost * local**3 + sending
+    sending = view.setting.noise_energy / view.uplink_gain[k] * math.expm1(view.setting.offload_rate * offload)
+    return view.users[k].local_cost * local**3 + sending
 
 
 @inlined
@@ -37,98 +37,106 @@ def _cap(value: float, most: float, episode: Record, correction: int) -> float:
 
 
 @kernel
-def _admit(now: Now, k: int) -> None:
+def _admit(view: SlotView, k: int) -> None:
     """Cut a user's bits to its queue and its caps. Where nothing may be dropped, hold it to the deadline."""
-    episode, queue, forced = now.episode, now.stock[QUEUE, k], now.setting.drop_cost == 0.0
-    local, offload = now.bits[k], now.bits[len(now.users) + k]
-    if is_last(now):
+    episode, queue, forced = view.episode, view.stock[QUEUE, k], view.setting.drop_cost == 0.0
+    local, offload = view.bits[k], view.bits[len(view.users) + k]
+    if is_last(view):
         if (abs(local - queue) if forced else 0.0) + offload > (_NOTICED - 1.0) * queue:
-            episode.corrected |= tables.DEADLINE
+            episode.corrected |= batch_state.DEADLINE
         local, offload = queue if forced else local, 0.0
     total = local + offload
-    if _cap(total, queue, episode, tables.OVER_QUEUE) < total:
+    if _cap(total, queue, episode, batch_state.OVER_QUEUE) < total:
         local, offload = queue * (local / total), queue * (offload / total)
-    offload = _cap(offload, radio_bits(now, k), episode, tables.RADIO)
-    offload = _cap(offload, MAX_EXPONENT / now.setting.offload_rate, episode, tables.RATE)
-    local = _cap(local, now.users[k].max_local_bits, episode, tables.CPU)
-    if forced and local + offload < due_bits(now, k):
-        if local + offload + (_NOTICED - 1.0) * queue < due_bits(now, k):
-            episode.corrected |= tables.DEADLINE
-        local = due_bits(now, k) - offload
-    now.bits[k], now.bits[len(now.users) + k] = local, offload
+    offload = _cap(offload, radio_bits(view, k), episode, batch_state.RADIO)
+    offload = _cap(offload, MAX_EXPONENT / view.setting.offload_rate, episode, batch_state.RATE)
+    local = _cap(local, view.users[k].max_local_bits, episode, batch_state.CPU)
+    if forced and local + offload < due_bits(view, k):
+        if local + offload + (_NOTICED - 1.0) * queue < due_bits(view, k):
+            episode.corrected |= batch_state.DEADLINE
+        local = due_bits(view, k) - offload
+    view.bits[k], view.bits[len(view.users) + k] = local, offload
 
 
 @inlined
-def _admit_server(now: Now, bits: float) -> float:
-    episode, setting = now.episode, now.setting
-    bits = _cap(_cap(bits, episode.backlog, episode, tables.BACKLOG), setting.max_server_bits, episode, tables.SERVER)
-    if setting.drop_cost == 0.0 and (is_last(now) or setting.deadline > 0):
+def _admit_server(view: SlotView, bits: float) -> float:
+    episode, setting = view.episode, view.setting
+    bits = _cap(
+        _cap(bits, episode.backlog, episode, batch_state.BACKLOG), setting.max_server_bits, episode, batch_state.SERVER
+    )
+    if setting.drop_cost == 0.0 and (is_last(view) or setting.deadline > 0):
         if bits * _NOTICED < episode.backlog:
-            episode.corrected |= tables.DEADLINE
+            episode.corrected |= batch_state.DEADLINE
         return episode.backlog
     return bits
 
 
 @inlined
-def power_for(now: Now, k: int, energy: float) -> float:
+def power_for(view: SlotView, k: int, energy: float) -> float:
     """The hᴴQh at which a user harvests ``energy``, or as much as a beam for it alone could give."""
-    user, setting = now.users[k], now.setting
+    user, setting = view.users[k], view.setting
     energy = min(energy, _MOST_SATURATED[setting.flat_action] * user.saturation)
     power = energy / (1.0 - energy / user.saturation) / (setting.slot_duration * user.efficiency)
     if setting.max_beam_power < math.inf:
-        power = _cap(power, setting.max_beam_power * squared_norm(now.downlink[k]), now.episode, tables.BEAM_CUT)
+        power = _cap(power, setting.max_beam_power * squared_norm(view.downlink[k]), view.episode, batch_state.BEAM_CUT)
     return max(power, 1e-200) if power > 0.0 else 0.0
 
 
 @kernel
-def decide(action: np.ndarray, now: Now, demand: np.ndarray) -> bool:
+def decide(action: np.ndarray, view: SlotView, demand: np.ndarray) -> bool:
     """Clip the action, and write the slot's bits and the users' demands on the beam. Says whether anyone bids."""
-    count, setting, episode, bits, flat = len(now.users), now.setting, now.episode, now.bits, now.setting.flat_action
+    count, setting, episode, bits, flat = (
+        len(view.users),
+        view.setting,
+        view.episode,
+        view.bits,
+        view.setting.flat_action,
+    )
     episode.corrected, bidding = 0, False
     for j in range(len(action)):
         clipped = min(max(action[j], -1.0), 1.0) if flat else min(max(action[j], 0.0), MAX_POWER)
         if clipped != action[j]:
             action[j] = clipped
-            episode.corrected |= tables.CLIPPED
+            episode.corrected |= batch_state.CLIPPED
     if flat:
-        defaults.decide_bits(action, now)
+        decoding.decide_bits(action, view)
     else:
         for j in range(2 * count + 1):
             bits[j] = action[j if j < 2 * count else 3 * count]
-    bits[2 * count] = _admit_server(now, bits[2 * count])
+    bits[2 * count] = _admit_server(view, bits[2 * count])
     for k in range(count):
-        _admit(now, k)
-        asked, held = action[2 * count + k], now.stock[BATTERY, k] - work_energy(now, k, bits[k], bits[count + k])
+        _admit(view, k)
+        asked, held = action[2 * count + k], view.stock[BATTERY, k] - work_energy(view, k, bits[k], bits[count + k])
         energy = needed = max(-held, 0.0)
         if not flat:
             energy = asked * setting.slot_duration
         elif not setting.version:
-            energy += actions.extra_charge(asked, now.users[k], squared_norm(now.downlink[k]))
-        elif not is_last(now):
-            defaults.bid(asked, now, k, max(held, 0.0), demand)
+            energy += box_v0.extra_charge(asked, view.users[k], squared_norm(view.downlink[k]))
+        elif not is_last(view):
+            decoding.bid(asked, view, k, max(held, 0.0), demand)
             bidding |= demand[WORTH, k] > 0.0
         if needed > _NOTICED * energy:
-            episode.corrected |= tables.BEAM_RAISED
-        demand[POWER, k] = power_for(now, k, max(energy, needed))
+            episode.corrected |= batch_state.BEAM_RAISED
+        demand[POWER, k] = power_for(view, k, max(energy, needed))
     return bidding
 
 
 @kernel
-def _cut_work(now: Now, k: int, energy: float) -> None:
+def _cut_work(view: SlotView, k: int, energy: float) -> None:
     """Scale a user's bits down together until they take ``energy``, by Newton's method from above."""
-    local, offload, rate = now.bits[k], now.bits[len(now.users) + k], now.setting.offload_rate
-    computing, first = now.users[k].local_cost * local**3, now.setting.noise_energy / now.uplink_gain[k]
+    local, offload, rate = view.bits[k], view.bits[len(view.users) + k], view.setting.offload_rate
+    computing, first = view.users[k].local_cost * local**3, view.setting.noise_energy / view.uplink_gain[k]
     share = (energy / computing) ** (1.0 / 3.0) if computing > energy else 1.0
     if offload > 0.0:
         share = min(share, math.log1p(energy / first) / (rate * offload))
     for _ in range(30):
-        excess = work_energy(now, k, share * local, share * offload) - energy
+        excess = work_energy(view, k, share * local, share * offload) - energy
         if excess <= 1e-14 * energy:
             break
         share -= excess / (3.0 * computing * share**2 + first * rate * offload * math.exp(rate * offload * share))
     if share * _NOTICED < 1.0:
-        now.episode.corrected |= tables.WORK_CUT
-    now.bits[k], now.bits[len(now.users) + k] = share * local, share * offload
+        view.episode.corrected |= batch_state.WORK_CUT
+    view.bits[k], view.bits[len(view.users) + k] = share * local, share * offload
 
 
 @inlined
@@ -137,24 +145,24 @@ def _expire(due: float, served: float, waiting: float, setting: Record) -> float
 
 
 @kernel
-def settle(now: Now, covariance: np.ndarray, power: np.ndarray) -> None:
+def settle(view: SlotView, covariance: np.ndarray, power: np.ndarray) -> None:
     """Harvest (5), where ``power`` is each user's hᴴQh, do the work, drop what expires, and pay the reward."""
-    count, setting, episode, bits = len(now.users), now.setting, now.episode, now.bits
-    server, expiring = bits[2 * count], episode.backlog if is_last(now) or setting.deadline > 0 else 0.0
+    count, setting, episode, bits = len(view.users), view.setting, view.episode, view.bits
+    server, expiring = bits[2 * count], episode.backlog if is_last(view) or setting.deadline > 0 else 0.0
     episode.dropped_bits = _expire(expiring, server, episode.backlog, setting)
     episode.backlog = 0.0 if expiring else episode.backlog - server
     for k in range(count):
-        user, queue, battery = now.users[k], now.stock[QUEUE, k], now.stock[BATTERY, k]
+        user, queue, battery = view.users[k], view.stock[QUEUE, k], view.stock[BATTERY, k]
         harvest = setting.slot_duration * user.efficiency * power[k]
         harvest /= 1.0 + harvest / user.saturation
-        spent = work_energy(now, k, bits[k], bits[count + k])
+        spent = work_energy(view, k, bits[k], bits[count + k])
         if setting.drop_cost > 0.0 and spent > (battery + harvest) * (1.0 + 1e-12):
-            _cut_work(now, k, battery + harvest)
+            _cut_work(view, k, battery + harvest)
             spent = battery + harvest
-        now.stock[BATTERY, k] = _cap(max(battery - spent + harvest, 0.0), user.capacity, episode, tables.SPILLED)
-        due = due_bits(now, k)
+        view.stock[BATTERY, k] = _cap(max(battery - spent + harvest, 0.0), user.capacity, episode, batch_state.SPILLED)
+        due = due_bits(view, k)
         episode.dropped_bits += _expire(due, bits[k] + bits[count + k], queue, setting)
-        now.stock[QUEUE, k] = max(min(queue - bits[k] - bits[count + k], queue - due), 0.0)
+        view.stock[QUEUE, k] = max(min(queue - bits[k] - bits[count + k], queue - due), 0.0)
         episode.backlog += bits[count + k]
 
     episode.server_energy, episode.beam_energy = setting.server_cost * server**3, 0.0

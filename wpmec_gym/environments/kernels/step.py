@@ -5,26 +5,26 @@ import math
 import numba
 import numpy as np
 
-from wpmec_gym.environments.kernels import beaming, physics
+from wpmec_gym.environments.kernels import beamforming, physics
+from wpmec_gym.environments.kernels.batch_state import BATTERY, DUE, POWER, QUEUE, BatchState, SlotView
 from wpmec_gym.environments.kernels.observations import observe
-from wpmec_gym.environments.kernels.tables import BATTERY, DUE, POWER, QUEUE, Now, Play
 from wpmec_gym.numerics import beam, priced_beam
 from wpmec_gym.numerics.jit import entry, kernel
 from wpmec_gym.numerics.lanes import WIDTH
 
 
 @numba.njit(inline="always")  # Numba cannot return records from a call.
-def look(play: Play, i: int) -> Now:
+def slot_view(state: BatchState, i: int) -> SlotView:
     """Episode i in its current slot, or once it has ended in its last."""
-    slot = min(play.episodes[i].slot, play.arrivals.shape[1] - 1)
-    channels = play.downlink[i, slot], play.uplink_gain[i, slot]
-    return Now(play.users, play.settings[0], play.episodes[i], *channels, play.stock[i], play.bits[i, slot])
+    slot = min(state.episodes[i].slot, state.arrivals.shape[1] - 1)
+    channels = state.downlink[i, slot], state.uplink_gain[i, slot]
+    return SlotView(state.users, state.settings[0], state.episodes[i], *channels, state.stock[i], state.bits[i, slot])
 
 
 @kernel
-def _open_slot(play: Play, i: int, aligned: np.ndarray) -> None:
+def _open_slot(state: BatchState, i: int, aligned: np.ndarray) -> None:
     """Queue the slot's arrivals, sort the queues by age, and observe. The oldest bits were served first."""
-    stock, arrivals, slot = play.stock[i], play.arrivals[i], play.episodes[i].slot
+    stock, arrivals, slot = state.stock[i], state.arrivals[i], state.episodes[i].slot
     deadline, latest = len(stock) - DUE, min(slot, len(arrivals) - 1)
     for k in range(stock.shape[1]):
         if slot == latest:
@@ -34,22 +34,22 @@ def _open_slot(play: Play, i: int, aligned: np.ndarray) -> None:
             bits = older if age == deadline - 1 or age == latest else min(older, arrivals[max(latest - age, 0), k])
             stock[DUE + deadline - 1 - age, k] = bits
             older -= bits
-    if play.observations.shape[1]:
-        observe(look(play, i), arrivals[latest], aligned, play.observations[i])
+    if state.observations.shape[1]:
+        observe(slot_view(state, i), arrivals[latest], aligned, state.observations[i])
 
 
 @entry("the environment's reset")
-def begin(play: Play, chosen: np.ndarray) -> None:
+def begin(state: BatchState, chosen: np.ndarray) -> None:
     """Put the ``chosen`` episodes at their first slot."""
-    aligned = np.empty(play.downlink.shape[2:], np.complex128)
+    aligned = np.empty(state.downlink.shape[2:], np.complex128)
     for i in chosen:
-        episode = play.episodes[i]
+        episode = state.episodes[i]
         episode.slot = episode.corrected = 0
         episode.backlog = episode.spent = episode.paid = 0.0
         episode.beam_energy = episode.server_energy = episode.dropped_bits = episode.reward = 0.0
-        for k in range(len(play.users)):
-            play.stock[i, QUEUE, k] = play.stock[i, BATTERY, k] = 0.0
-        _open_slot(play, i, aligned)
+        for k in range(len(state.users)):
+            state.stock[i, QUEUE, k] = state.stock[i, BATTERY, k] = 0.0
+        _open_slot(state, i, aligned)
 
 
 @kernel
@@ -63,33 +63,35 @@ def _gather(marked: np.ndarray, rows: np.ndarray) -> int:
 
 
 @entry("the environment")
-def advance(play: Play) -> bool:
+def advance(state: BatchState) -> bool:
     """Play one slot of every unfinished episode. Changes nothing, and says so, if an action is not finite."""
-    batch, slots, count, antennas = play.downlink.shape
+    batch, slots, count, antennas = state.downlink.shape
     for i in range(batch):
-        for value in play.actions[i]:
-            if play.episodes[i].slot < slots and not math.isfinite(value):
+        for value in state.actions[i]:
+            if state.episodes[i].slot < slots and not math.isfinite(value):
                 return False
     demand, marks, rows = np.empty((batch, 3, count)), np.empty((2, batch), np.bool_), np.empty(batch, np.int64)
     bidding, unsettled = marks[0], marks[1]
     for i in range(batch):
-        unsettled[i] = play.episodes[i].slot < slots
-        bidding[i] = unsettled[i] and physics.decide(play.actions[i], look(play, i), demand[i])
+        unsettled[i] = state.episodes[i].slot < slots
+        bidding[i] = unsettled[i] and physics.decide(state.actions[i], slot_view(state, i), demand[i])
 
     beams, scratch = beam.new_beams(count, antennas), np.empty((max(count, antennas), antennas), np.complex128)
     found = _gather(bidding, rows)
     if found:
         auction = priced_beam.new_auction(beams.cones, beams.schur)
         for first in range(0, found, WIDTH):
-            beaming.sell(play, rows[first : min(first + WIDTH, found)], demand, auction, unsettled)
+            beamforming.auction_beams(state, rows[first : min(first + WIDTH, found)], demand, auction, unsettled)
     found = _gather(unsettled, rows)
     for first in range(0, found, WIDTH):
-        beaming.supply(play, rows[first : min(first + WIDTH, found)], demand, beams, bidding, scratch[:antennas])
+        beamforming.cheapest_beams(
+            state, rows[first : min(first + WIDTH, found)], demand, beams, bidding, scratch[:antennas]
+        )
 
     for i in range(batch):
-        episode = play.episodes[i]
+        episode = state.episodes[i]
         if episode.slot < slots:
-            physics.settle(look(play, i), play.covariance[i, episode.slot], demand[i, POWER])
+            physics.settle(slot_view(state, i), state.covariance[i, episode.slot], demand[i, POWER])
             episode.slot += 1
-            _open_slot(play, i, scratch)
+            _open_slot(state, i, scratch)
     return True

@@ -7,8 +7,8 @@ it comes cheaper than that. So a learner need not know the channels' geometry to
 
 import math
 
-from wpmec_gym.environments.kernels.actions import arrivals_to_come, between, level_pace
-from wpmec_gym.environments.kernels.tables import Record
+from wpmec_gym.environments.kernels.batch_state import Record
+from wpmec_gym.environments.kernels.box_v0 import arrivals_to_come, between, level_pace
 from wpmec_gym.numerics.balance import balanced_local_bits
 from wpmec_gym.numerics.jit import inlined, kernel
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wpmec_gym.environments.kernels.tables import Record
+from wpmec_gym.environments.kernels.batch_state import Record
 from wpmec_gym.numerics.balance import balanced_local_bits
 from wpmec_gym.numerics.jit import inlined, kernel
 

@@ -24,7 +24,7 @@ QUEUE, BATTERY, DUE = range(3)  # Rows of the stock. Row DUE + j has the queued 
 POWER, WORTH, REACH = range(3)  # Rows of a demand on the beam, in hᴴQh: what is needed, and the bid for more.
 
 
-class Play(NamedTuple):
+class BatchState(NamedTuple):
     """A batch of episodes. Beyond the first two, arrays have the batch as their first axis."""
 
     users: np.ndarray  # (users,) of USER
@@ -40,8 +40,8 @@ class Play(NamedTuple):
     observations: np.ndarray  # (batch, entries), with no entries if they are not wanted
 
 
-class Now(NamedTuple):
-    """One episode of a ``Play`` in its current slot, as views."""
+class SlotView(NamedTuple):
+    """One episode of a ``BatchState`` in its current slot, as views."""
 
     users: np.ndarray
     setting: Record

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpmec_gym.environments.kernels.tables import BEAM_CUT, POWER, REACH, WORTH, Play
+from wpmec_gym.environments.kernels.batch_state import BEAM_CUT, POWER, REACH, WORTH, BatchState
 from wpmec_gym.numerics import beam, cone, priced_beam
 from wpmec_gym.numerics.jit import kernel
 from wpmec_gym.numerics.lanes import WIDTH
@@ -26,40 +26,47 @@ def _receive(covariance: np.ndarray, downlink: np.ndarray, power: np.ndarray) ->
 
 
 @kernel
-def sell(play: Play, rows: np.ndarray, demand: np.ndarray, auction: priced_beam.Auction, unsettled: np.ndarray) -> None:
+def auction_beams(
+    state: BatchState, rows: np.ndarray, demand: np.ndarray, auction: priced_beam.Auction, unsettled: np.ndarray
+) -> None:
     """Beams for up to eight rows with bids. POWER becomes what users get, but for rows over the cap: ``unsettled``."""
     for lane in range(WIDTH):
         i = rows[min(lane, len(rows) - 1)]
-        downlink = play.downlink[i, play.episodes[i].slot]
+        downlink = state.downlink[i, state.episodes[i].slot]
         priced_beam.load(auction, lane, downlink, demand[i, POWER], demand[i, WORTH], demand[i, REACH])
     priced_beam.solve(auction, _BID_TOLERANCE)
     for lane, i in enumerate(rows):
-        downlink, covariance = play.downlink[i, play.episodes[i].slot], play.covariance[i, play.episodes[i].slot]
+        downlink, covariance = state.downlink[i, state.episodes[i].slot], state.covariance[i, state.episodes[i].slot]
         cone.read_covariance(auction.cones, lane, auction.unit[lane], covariance)
         scale = 1.0  # Rounding may have left a need unmet.
         for k in range(len(downlink)):
             scale = max(scale, demand[i, POWER, k] / cone.received_power(covariance, downlink[k]))
         _blend(covariance, scale, covariance, 0.0)
-        unsettled[i] = not cone.real_trace(covariance) <= play.settings[0].max_beam_power
+        unsettled[i] = not cone.real_trace(covariance) <= state.settings[0].max_beam_power
         if not unsettled[i]:
             _receive(covariance, downlink, demand[i, POWER])
 
 
 @kernel
-def supply(
-    play: Play, rows: np.ndarray, demand: np.ndarray, beams: beam.Beams, bidding: np.ndarray, cheapest: np.ndarray
+def cheapest_beams(
+    state: BatchState,
+    rows: np.ndarray,
+    demand: np.ndarray,
+    beams: beam.Beams,
+    bidding: np.ndarray,
+    cheapest: np.ndarray,
 ) -> None:
     """The cheapest beams for up to eight rows, scaled down to the cap. POWER becomes what users get.
 
-    Needs come before bids: the beam that ``sell`` left in a ``bidding`` row gets only the room under the cap.
+    Needs come before bids: the beam that ``auction_beams`` left in a ``bidding`` row gets only the room under the cap.
     """
-    setting = play.settings[0]
+    setting = state.settings[0]
     cap = setting.max_beam_power
     for lane, i in enumerate(rows):
-        beam.load(beams, lane, play.downlink[i, play.episodes[i].slot], demand[i, POWER])
+        beam.load(beams, lane, state.downlink[i, state.episodes[i].slot], demand[i, POWER])
     beam.solve(beams, len(rows), _CAPPED_TOLERANCE if cap < np.inf and not setting.flat_action else beam.TOLERANCE)
     for lane, i in enumerate(rows):
-        downlink, covariance = play.downlink[i, play.episodes[i].slot], play.covariance[i, play.episodes[i].slot]
+        downlink, covariance = state.downlink[i, state.episodes[i].slot], state.covariance[i, state.episodes[i].slot]
         beam.unload(beams, lane, downlink, demand[i, POWER], cheapest)
         needed, sold = cone.real_trace(cheapest), cone.real_trace(covariance) if bidding[i] else 0.0
         share = (cap - needed) / (sold - needed) if needed < cap < sold else 0.0
@@ -67,4 +74,4 @@ def supply(
         if max(needed, sold) > cap:
             _receive(covariance, downlink, demand[i, POWER])
         if max(needed, sold) > cap * (1.0 + 1e-6):
-            play.episodes[i].corrected |= BEAM_CUT
+            state.episodes[i].corrected |= BEAM_CUT
