@@ -14,6 +14,7 @@ from wpmec_gym.environments.kernels import step
 from wpmec_gym.environments.kernels.batch_state import BATTERY, CORRECTIONS, DUE, EPISODE, QUEUE, BatchState
 from wpmec_gym.environments.kernels.encoding import invert
 from wpmec_gym.environments.kernels.observations import observation_size
+from wpmec_gym.environments.threads import in_threads
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule, unchecked_schedule
 from wpmec_gym.model.state import SlotState
@@ -38,14 +39,14 @@ class Batch:
     """Episodes in progress. Arrays have the batch as their first axis and are updated in place."""
 
     def __init__(
-        self, source: Source, size: int, action_mode: str, observation_mode: str, reward: str | None, version: int
+        self, source: Source, size: int, action_mode: str, observation_mode: str, reward: str | None, version: int, threads: int = 1,
     ) -> None:
         self.version = check_integer("version", version, 0, spaces.VERSIONS[-1])
         reward = spaces.REWARDS[version] if reward is None else reward
         check_choice("action_mode", action_mode, spaces.MODES)
         check_choice("observation_mode", observation_mode, spaces.MODES)
         check_choice("reward", reward, spaces.REWARDS)
-        self.source, self.system = source, source.statistics.system
+        self.source, self.system, self.threads = source, source.statistics.system, threads
         slots, users, antennas = self.system.num_slots, self.system.num_users, self.system.num_antennas
         check_size(slots, users, antennas, size)
         self.physical_actions, self.physical_observations = action_mode == "physical", observation_mode == "physical"
@@ -73,8 +74,14 @@ class Batch:
 
     def draw(self, rows: np.ndarray, generators: Sequence[np.random.Generator]) -> None:
         """Start new episodes in ``rows``."""
-        self.source.draw(generators, rows, self.slots)
-        self._begin(rows)
+
+        def start(part: slice) -> None:
+            self.source.draw(generators[part], rows[part], self.slots)
+            step.begin(self._state, rows[part])
+
+        scenario = getattr(self.source, "scenario", None)
+        own_models = scenario and (scenario.channel_model or scenario.arrival_model)  # They may not be thread-safe.
+        in_threads(start, len(rows), 1 if own_models else self.threads)
 
     def load(self, row: int, instance: Instance) -> None:
         """Start a given episode."""
@@ -86,14 +93,13 @@ class Batch:
             raise InputError(f"the instance's {name} is {theirs.get(name)}, the scenario's {ours.get(name)}")
         for array, given in zip(self.slots, (instance.downlink, instance.uplink_gain, instance.arrivals), strict=True):
             array[row] = given
-        self._begin(np.array([row]))
-
-    def _begin(self, rows: np.ndarray) -> None:
-        step.begin(self._state, rows)
+        step.begin(self._state, np.array([row]))
 
     def advance(self) -> None:
         """Play ``self.actions`` in every unfinished episode."""
-        if not step.advance(self._state):
+        if self.threads > 1 and np.isfinite(self.actions).all():
+            in_threads(lambda rows: step.advance(self._state.part(rows)), len(self.actions), self.threads)
+        elif not step.advance(self._state):
             raise spaces.not_finite(self.actions, self.physical_actions)
 
     def encode(self, wanted: np.ndarray) -> np.ndarray:
@@ -125,7 +131,7 @@ class Batch:
     def observation(self, rows: Any) -> Any:
         """Fresh arrays for one row, or for an array of rows."""
         if not self.physical_observations:
-            return self.flat[rows].copy()
+            return self.flat.take(rows, axis=0) if isinstance(rows, np.ndarray) else self.flat[rows].copy()
         episodes = self.episodes[rows]
         left = self.system.num_slots - episodes["slot"]
         downlink, uplink_gain, arrivals = (array[rows, episodes["slot"] - (left == 0)] for array in self.slots)

@@ -24,6 +24,7 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
     ``autoreset_mode`` is any of Gymnasium's. With it disabled, restart finished episodes with
     ``reset(options={"reset_mask": mask})``. The options ``instance``, or ``instances`` with one for each
     sub-environment, play given episodes. ``max_episode_steps`` truncates as ``TimeLimit`` does. It does not render.
+    ``num_threads`` share each step and reset, and change no result.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -43,6 +44,7 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         version: int = 0,
         max_episode_steps: int | None = None,
         assumed_scenario: Any = None,
+        num_threads: int = 1,
         **fields: Any,
     ) -> None:
         source = self._open_source(scenario, instance, assumed_scenario, fields)
@@ -54,7 +56,8 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version)
+        threads = check_integer("num_threads", num_threads, 1)
+        self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version, threads)
         self.version = self._batch.version
         unlimited = max_episode_steps in (None, -1)  # As for gym.make, -1 is no limit.
         self._most_steps = np.inf if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
@@ -65,6 +68,11 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         self._rows = np.arange(num_envs)
         self._finished = np.zeros(num_envs, bool)
         self._generators: dict[int, np.random.Generator] = {}
+
+    @property
+    def num_threads(self) -> int:
+        """How many threads share a step, at most."""
+        return self._batch.threads
 
     @property
     def schedules(self) -> list[Schedule | None]:

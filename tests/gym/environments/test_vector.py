@@ -1,3 +1,6 @@
+import pickle
+import threading
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -53,6 +56,31 @@ def test_vector_and_single_episodes_are_equal_to_the_bit(
         mask = results[2] | results[3] | ((np.arange(count) == 0) & (step == 0))  # The first one falls out of step.
         if mode is AutoresetMode.DISABLED and mask.any():
             assert_same(*(env.reset(options={"reset_mask": mask.copy()})[0] for env in (ours, theirs)))
+
+
+@pytest.mark.parametrize("fields", [{"randomize": {"rician_factor": (0, 3)}}, {"autoreset_mode": "SameStep"}])
+def test_threads_change_no_result_and_none_is_left_for_a_fork_or_a_pickle(fields):
+    one, three = (WpmecVectorEnv(101, "sensor", version=1, num_slots=3, num_threads=n, **fields) for n in (1, 3))
+    running = threading.active_count()
+    assert np.array_equal(one.reset(seed=0)[0], three.reset(seed=0)[0])
+    for action in np.random.default_rng(0).uniform(-1, 1, (5, 101, 19)):
+        with pytest.raises(InputError, match="of environment 100 is NaN"):
+            three.step(np.where(np.arange(101)[:, None] == 100, np.nan, action))
+        three = pickle.loads(pickle.dumps(three))
+        for pair in zip(one.step(action), three.step(action), strict=True):
+            assert_same(*pair)
+    assert (three.num_threads, threading.active_count()) == (3, running)
+
+
+def test_a_users_model_is_called_on_one_thread():
+    callers = set()
+
+    def arrivals(rng, slots, users):
+        callers.add(threading.get_ident())
+        return np.ones((slots, users))
+
+    WpmecVectorEnv(64, "paper", num_slots=50, arrival_model=arrivals, num_threads=2).reset()
+    assert callers == {threading.get_ident()}
 
 
 def test_results_are_fresh_arrays():

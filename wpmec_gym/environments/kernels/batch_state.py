@@ -39,6 +39,10 @@ class BatchState(NamedTuple):
     actions: np.ndarray  # (batch, 3·users + 1)
     observations: np.ndarray  # (batch, entries), with no entries if they are not wanted
 
+    def part(self, rows: slice) -> "BatchState":
+        """Some of the episodes, as views."""
+        return BatchState(*self[:2], *(one[rows] if isinstance(one, np.ndarray) else one for one in self[2:]))
+
 
 class SlotView(NamedTuple):
     """One episode of a ``BatchState`` in its current slot, as views."""
