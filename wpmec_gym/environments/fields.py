@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+import gymnasium as gym
+
 from wpmec_gym.checks.errors import InputError, UnknownKeyword, unknown
 from wpmec_gym.environments.batch import Batch
 from wpmec_gym.environments.ids import scenario_of
@@ -10,12 +12,19 @@ from wpmec_gym.scenarios.scenario import ENVIRONMENT_KEYWORDS, SYSTEM_FIELDS, Sc
 from wpmec_gym.scenarios.sources import ScenarioSource, Source, change_source, open_source
 from wpmec_gym.scenarios.statistics import Statistics
 
+_LIBRARIES = ("gymnasium.", "stable_baselines3.")  # Other wrappers may have such attributes of their own.
 _FIXED = {*SYSTEM_FIELDS, *ENVIRONMENT_KEYWORDS, "noise_power_dbm", "scenario", "num_threads"}
 _GUARDED = frozenset({*Scenario.known_keys(), *_FIXED} - {"render_mode", "version"})  # These two are attributes.
 
 
 class FieldAssigned(InputError, AttributeError):
     """A field's name was assigned to, which would change nothing."""
+
+
+def _assigned(name: str, target: str) -> FieldAssigned:
+    calls = f'call unwrapped.set_fields({name}=...), or on SB3\'s vectors env_method("set_fields", {name}=...)'
+    remedy = f"make a new environment with {name}=" if name in _FIXED else calls
+    return FieldAssigned(f"assigning {name} to {target} changes nothing: {remedy}")
 
 
 class FieldGuard:
@@ -27,8 +36,7 @@ class FieldGuard:
             while caller.f_code.co_name == "__setattr__" and caller.f_back:
                 caller = caller.f_back
             if caller.f_code.co_name != "__init__" or caller.f_locals.get("self") is not self:
-                remedy = f"make a new environment with {name}=" if name in _FIXED else f"call set_fields({name}=...)"
-                raise FieldAssigned(f"assigning {name} to an environment would change nothing: {remedy}")
+                raise _assigned(name, "an environment")
         object.__setattr__(self, name, value)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
@@ -36,6 +44,20 @@ class FieldGuard:
         if found := force or name in _GUARDED or hasattr(self, name):
             setattr(self, name, value)
         return found
+
+
+def check_wrappers() -> None:
+    """Refuse a field that was assigned to a library's wrapper, as SB3's ``set_attr`` does. Call it from ``reset``.
+
+    An environment does not know its wrappers, but they are the callers of its ``reset``.
+    """
+    caller = sys._getframe(2)
+    while caller.f_back and "reset" in caller.f_code.co_name:
+        wrapper, caller = caller.f_locals.get("self"), caller.f_back
+        if type(wrapper).__module__.startswith(_LIBRARIES) and isinstance(wrapper, gym.Wrapper):
+            for name in _GUARDED.intersection(vars(wrapper)):
+                delattr(wrapper, name)
+                raise _assigned(name, f"the wrapper {type(wrapper).__name__}")
 
 
 class ScenarioFields(FieldGuard):

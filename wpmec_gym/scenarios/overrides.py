@@ -20,6 +20,8 @@ def unused_fields(fields: Mapping[str, Any]) -> dict[str, str]:
     unused, trace = {}, fields["channel_trace"]
     if not fields["burst_stop_probability"] and "burst_stop_probability" not in _drawn(fields):
         unused["burst_start_probability"] = "while burst_stop_probability is 0"
+    if not (trace or fields["arrival_trace"]):
+        unused["test_fraction"] = "without a trace"
     for source, names in (
         ("arrival_model", ARRIVAL_FIELDS),
         ("arrival_trace", ARRIVAL_FIELDS),
@@ -48,7 +50,12 @@ def ended_settings(old: Mapping[str, Any], changes: Mapping[str, Any]) -> tuple[
     return further, notes
 
 
+def idle_fields(scenario: Any) -> dict[str, str]:
+    """The fields of a scenario whose own value has no effect, and why: the unused ones, and those that are drawn."""
+    return unused_fields(dict(scenario)) | dict.fromkeys(_drawn(dict(scenario)), "beside its range in randomize")
+
+
 def idle_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """A warning for each field that was changed to no effect."""
-    unused = unused_fields(new) | dict.fromkeys(_drawn(new), "beside its range in randomize")
-    return [f"{name} has no effect {why}" for name, why in unused.items() if new.get(name) not in (None, old.get(name))]
+    idle = idle_fields(new)
+    return [f"{name} has no effect {why}" for name, why in idle.items() if new.get(name) not in (None, old.get(name))]

@@ -76,6 +76,16 @@ def test_assigning_a_field_is_an_error_with_a_remedy(assign):
     assign("note", 8)
 
 
+def test_a_field_that_was_left_on_a_wrapper_is_refused_at_the_next_reset():
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make("wpmec/Drain-v1"))
+    env.distance = 8
+    with pytest.raises(InputError, match=r"assigning distance to the wrapper RecordEpisodeStatistics.*env_method"):
+        env.reset()
+    own = type("Mine", (gym.Wrapper,), {})(env)
+    own.distance = 8
+    assert own.reset()[0] in own.observation_space
+
+
 def test_a_subclass_keeps_the_attributes_that_it_gives_itself():
     class Mine(WpmecEnv):
         def __init__(self):
