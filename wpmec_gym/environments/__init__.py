@@ -12,6 +12,7 @@ from wpmec_gym.environments.members import Members as Members
 from wpmec_gym.environments.spaces import (
     ACTION_KEYS as ACTION_KEYS,
     VERSIONS as VERSIONS,
+    PhysicalAction as PhysicalAction,
     observation_space as observation_space,
     write_action as write_action,
 )

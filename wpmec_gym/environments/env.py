@@ -9,7 +9,7 @@ import numpy as np
 from wpmec_gym.checks.errors import InputError, WpmecError, check_choice
 from wpmec_gym.environments import spaces
 from wpmec_gym.environments.batch import Batch
-from wpmec_gym.environments.fields import ScenarioFields
+from wpmec_gym.environments.fields import ScenarioFields, check_wrappers
 from wpmec_gym.environments.kernels.batch_state import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
@@ -68,6 +68,10 @@ class WpmecEnv(ScenarioFields, gym.Env):
     misses its deadline. Rewards count cost. The observation gains a block of users for the charge against
     ``battery_capacity``, and one for the bits due in each slot of ``task_deadline``.
 
+    ## Time sharing
+    Under ``tdma``, ``half_duplex`` or ``circuit_power``, users send for parts of a slot. A physical action may give
+    those as ``offload_time``, in seconds. Otherwise the slot is shared so that time is worth the same to everyone.
+
     ## Info
     The same keys at reset and at every step: ``cost``, ``energy``, ``beam_energy`` and ``server_energy`` in joules,
     ``dropped_bits``, and ``corrected``, a boolean for each name in ``corrections``. The finished schedule is
@@ -80,7 +84,7 @@ class WpmecEnv(ScenarioFields, gym.Env):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
-    corrections = CORRECTIONS
+    corrections: tuple[str, ...] = CORRECTIONS
 
     def __init__(
         self,
@@ -100,7 +104,7 @@ class WpmecEnv(ScenarioFields, gym.Env):
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._batch = Batch(source, 1, action_mode, observation_mode, reward, version)
-        self.version = self._batch.version
+        self.version, self.corrections = self._batch.version, self._batch.corrections
         self.action_space = spaces.action_space(self._batch.system, action_mode)
         self.observation_space = spaces.observation_space(self._batch.system, observation_mode, version)
         self._slot: int | None = None
@@ -129,6 +133,7 @@ class WpmecEnv(ScenarioFields, gym.Env):
         return self._batch.state(0)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        check_wrappers()
         super().reset(seed=seed)
         for key in options or ():
             check_choice("reset option", key, ["instance"])
@@ -144,7 +149,7 @@ class WpmecEnv(ScenarioFields, gym.Env):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._check_running()
         batch = self._batch
-        spaces.write_action(action, batch.physical_actions, batch.actions[0])
+        batch.write(action, 0)
         batch.advance()
         *_, reward, self._slot, _ = batch.episodes.item(0)
         info, terminated = batch.info(0), self._slot == batch.system.num_slots
@@ -157,11 +162,7 @@ class WpmecEnv(ScenarioFields, gym.Env):
     def encode_action(self, action: Mapping[str, Any]) -> np.ndarray:
         """The default action that has the effect of a physical one in the current slot, or comes nearest to it."""
         self._check_running()
-        wanted = np.empty_like(self._batch.actions)
-        spaces.write_action(action, True, wanted[0])
-        if not np.isfinite(wanted).all():
-            raise spaces.not_finite(wanted, True)
-        return self._batch.encode(np.maximum(wanted, 0.0))[0]
+        return self._batch.encode(action)
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -6,15 +6,21 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from wpmec_gym.checks.arrays import require
 from wpmec_gym.checks.errors import InputError, check_choice
 from wpmec_gym.environments.kernels.observations import LIMIT, observation_size
 from wpmec_gym.model.system import System
 from wpmec_gym.scenarios.scales import deadline_slots, limit_features
 
 ACTION_KEYS = ("local_bits", "offload_bits", "beam_power", "server_bits")
+TIME_KEY = "offload_time"  # A further key under time sharing, which may be left out.
 MODES = ("default", "physical")
 REWARDS = ("energy", "log")  # The defaults of version 0 and 1.
 VERSIONS = (0, 1)
+
+
+class PhysicalAction(dict[str, Any]):
+    """An action in SI units that an environment plays whatever its ``action_mode``. It is for wrappers."""
 
 
 def _physical(shape: tuple[int, ...], low: float = 0.0) -> spaces.Box:
@@ -25,7 +31,8 @@ def action_space(system: System, mode: str) -> spaces.Space:
     users = system.num_users
     if mode == "default":
         return spaces.Box(-1.0, 1.0, (3 * users + 1,), np.float32)
-    return spaces.Dict({key: _physical((1 if key == "server_bits" else users,)) for key in ACTION_KEYS})
+    keys = (*ACTION_KEYS, TIME_KEY) if system.shares_time else ACTION_KEYS
+    return spaces.Dict({key: _physical((1 if key == "server_bits" else users,)) for key in keys})
 
 
 def observation_space(system: System, mode: str, version: int = 0) -> spaces.Space:
@@ -53,15 +60,24 @@ def _numbers(field: str, value: Any, shape: tuple[int, ...]) -> np.ndarray:
     return array
 
 
-def write_action(action: Any, physical: bool, out: np.ndarray) -> None:
-    """Copy an action into ``out``, which is (3·users + 1,) or has a batch axis before that."""
+def write_action(action: Any, physical: bool, out: np.ndarray, times: np.ndarray | None = None) -> None:
+    """Copy an action into ``out``, which is (3·users + 1,) or has a batch axis before that.
+
+    ``times`` gets any ``offload_time``, and is None without time sharing.
+    """
     if not physical:
         out[...] = _numbers("the action", action, out.shape)
         return
     if not isinstance(action, Mapping):
         raise InputError(f"a physical action is a dict of {', '.join(ACTION_KEYS)}, got {type(action).__name__}")
     for key in action:
-        check_choice("action key", key, ACTION_KEYS)
+        if key != TIME_KEY:
+            check_choice("action key", key, ACTION_KEYS if times is None else (*ACTION_KEYS, TIME_KEY))
+        elif times is None:
+            raise InputError(f"{key} needs time sharing, but none of tdma, half_duplex and circuit_power is set")
+        else:
+            times[...] = _numbers(key, action[key], times.shape).reshape(times.shape)
+            require(key, times, np.isfinite(times), "finite")
     users = out.shape[-1] // 3
     for part, key in enumerate(ACTION_KEYS):
         if key not in action:

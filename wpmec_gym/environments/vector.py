@@ -28,7 +28,7 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
-    corrections = CORRECTIONS
+    corrections: tuple[str, ...] = CORRECTIONS
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         self.num_envs = check_integer("num_envs", num_envs, 1)
         threads = check_integer("num_threads", num_threads, 1)
         self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version, threads)
-        self.version = self._batch.version
+        self.version, self.corrections = self._batch.version, self._batch.corrections
         unlimited = max_episode_steps in (None, -1)  # As for gym.make, -1 is no limit.
         self._most_steps = np.inf if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
         self.single_action_space = spaces.action_space(self._batch.system, action_mode)
@@ -122,7 +122,7 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         waiting = episodes["slot"] >= min(batch.system.num_slots, self._most_steps)
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise EpisodeOver(f"environment {waiting.argmax()} has ended: reset it with options['reset_mask']")
-        spaces.write_action(actions, batch.physical_actions, batch.actions)
+        batch.write(actions)
         batch.actions[waiting] = 0.0
         batch.advance()
         self._restart(waiting)

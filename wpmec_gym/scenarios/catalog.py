@@ -48,6 +48,16 @@ _OVERLOAD = _SENSOR | {
     "battery_capacity": 20e-6,
     "task_deadline": 5,
 }
+_TDMA = _SENSOR | {
+    "tdma": True,
+    "half_duplex": True,
+    "circuit_power": 20e-6,
+    "bandwidth": 6e5,
+    "noise_power": 6e-10,
+    "max_beam_power": 3.0,
+    "max_transmit_power": 0.5e-3,
+    "harvest_saturation": 1e-3,
+}
 _BUILT_IN: dict[str, dict[str, Any]] = {
     "paper": {},
     "drain": _DRAIN,
@@ -62,6 +72,7 @@ _BUILT_IN: dict[str, dict[str, Any]] = {
     "large": {"num_users": 20, "num_antennas": 8, "num_slots": 50},
     "sensor": _SENSOR,
     "overload": _OVERLOAD,
+    "tdma": _TDMA,
 }
 SCENARIOS = tuple(_BUILT_IN)  # The names of the built-in scenarios.
 FORMAT_VERSION = 1
@@ -89,7 +100,9 @@ def load_scenario(scenario: str | os.PathLike[str] | Scenario = "paper", **field
 
 def built_in_name(scenario: Scenario) -> str | None:
     """The name of the built-in scenario that draws the same episodes, if there is one."""
-    plain = scenario.replace(split="train", test_fraction=Scenario.model_fields["test_fraction"].default)
+    plain = scenario.model_copy(
+        update={name: Scenario.model_fields[name].default for name in ("split", "test_fraction")}
+    )
     return next((name for name in SCENARIOS if load_scenario(name) == plain), None)
 
 

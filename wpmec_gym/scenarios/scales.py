@@ -9,6 +9,9 @@ from wpmec_gym.model.system import System
 from wpmec_gym.numerics.balance import MAX_EXPONENT, balanced_local_bits
 
 PAPER_BITS = 5.5e5
+_USUAL_CHARGING = 0.25  # The share of a typical slot that the beam takes under half duplex.
+# Users that take turns gain most by sending when their channels are good, so their pace ranges this far, in even paces.
+_TURN_PACES = 0.0, 2.5
 
 
 def _floats(*names: str) -> list[tuple[str, type]]:
@@ -29,6 +32,12 @@ USER = np.dtype(
         "task_energy",  # joules of a last slot's own task, in the slots that have one
         "beam_price",  # the access point's joules for one that the user harvests, in a beam that all share
         "server_price",  # what the server spends on one more bit, in the user's joules at that price
+        # τσ² and ln 2/(τB) for the user's usual share of the slot, which is all of it without time sharing.
+        "usual_noise",
+        "usual_rate",
+        "time_worth",  # the joules that more time usually saves the user, for a whole slot of it
+        "circuit_energy",  # joules for a whole slot of sending
+        "drop_cost",  # zero if nothing may be dropped
         # The limits, which are infinite where there is none.
         "max_local_bits",
         "max_radio_energy",  # joules a slot
@@ -51,25 +60,38 @@ SETTING = np.dtype(
             "max_beam_power",
             "max_server_bits",
             "worthwhile_bits",  # at which one more costs the server as much as dropping it
-            "drop_cost",  # zero if nothing may be dropped
+            "drop_cost",  # the server's, which is the highest; zero if nothing may be dropped
+            "usual_charging",  # the beam's share of a typical slot
+            "least_pace",  # The ends of version 1's pace reach at least these multiples of the even pace.
+            "most_pace",
             "rounding",  # the share of the waiting bits that may be left undone without being a drop
         ),
         *[(name, np.int64) for name in ("slots", "arrival_slots", "flat_action", "log_reward", "version")],
         ("deadline", np.int64),  # slots, at most an episode's; zero if there is none
-        ("finite_battery", np.int64),
+        *[(name, np.int64) for name in ("finite_battery", "tdma", "half_duplex")],
+        ("priorities", np.int64),  # whether the users' drop costs differ
+        ("times_given", np.int64),  # whether the action has an offload_time
     ]
 )
+
+
+def _usual_share(system: System, bits: np.ndarray) -> np.ndarray:
+    """The share of a typical slot in which each user sends."""
+    busy = 1 - _USUAL_CHARGING if system.half_duplex else 1.0
+    return busy * (bits / bits.sum() if system.tdma else np.ones_like(bits))
 
 
 def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     """The USER records of a ``Statistics``, and its one SETTING record with the modes left at zero."""
     system = statistics.assumed_system or statistics.system
     bits = np.where(statistics.arrivals > 0, statistics.arrivals, statistics.arrivals.max() or PAPER_BITS)
-    costs = zip(bits, system.local_cost, system.offload_cost(statistics.uplink_gain), strict=True)
-    local = np.array([balanced_local_bits.py_func(*cost, system.offload_rate) for cost in costs])  # type: ignore[attr-defined]
+    share, noise = _usual_share(system, bits), system.offload_cost(statistics.uplink_gain)
+    costs = zip(bits, system.local_cost, share * noise, system.offload_rate / share, strict=True)
+    local = np.array([balanced_local_bits.py_func(*cost) for cost in costs])  # type: ignore[attr-defined]
     local, radio = np.minimum(local, system.max_local_bits), system.max_offload_bits(statistics.uplink_gain)
-    offload = np.minimum(bits - local, np.minimum(radio, MAX_EXPONENT / system.offload_rate))
-    typical = system.user_energy(local, offload, statistics.uplink_gain)
+    offload = np.minimum(bits - local, share * np.minimum(radio, MAX_EXPONENT / system.offload_rate))
+    seconds = system.slot_duration * share * (offload > 0) if system.shares_time else None
+    typical = system.user_energy(local, offload, statistics.uplink_gain, seconds)
     forced = system.local_cost * np.minimum(bits, system.max_local_bits) ** 3 * statistics.last_slot_arrivals
     beam = ((system.num_slots * typical + forced) / (system.harvest_efficiency * statistics.downlink_gain)).sum()
 
@@ -88,9 +110,10 @@ def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     setting["offload_share"], setting["bit_scale"] = offload.sum() / bits.sum(), bits.sum()
     setting["episode_energy"] = beam + (system.num_slots - 1) * system.server_energy(offload.sum())
     setting["slot_cost"] = (typical * users["beam_price"]).mean()
-    dropping_all = system.limit("drop_cost") * setting["bit_scale"] * system.num_slots
+    dropping_all = system.server_drop_cost * setting["bit_scale"] * system.num_slots
     setting["episode_energy"] = np.minimum(setting["episode_energy"], dropping_all)
     _add_constants(statistics.system, users, setting)
+    _add_time_sharing(statistics.system, users, setting, noise, system.offload_rate * offload / share)
     setting["arrival_slots"] = setting["slots"] - 1 + statistics.last_slot_arrivals
     return users, setting
 
@@ -116,6 +139,25 @@ def _add_constants(system: System, users: np.ndarray, setting: np.ndarray) -> No
     users["saturation"] = duration * system.limit("harvest_saturation")
     users["worthwhile_bits"] = np.sqrt(drop_cost / (3 * system.local_cost * users["beam_price"]))
     setting["max_beam_power"], setting["max_server_bits"] = system.limit("max_beam_power"), system.max_server_bits
-    setting["worthwhile_bits"] = np.sqrt(drop_cost / (3 * system.server_cost)) if system.server_cost else np.inf
-    setting["drop_cost"], setting["rounding"] = system.drop_cost or 0.0, ROUNDING
+    setting["worthwhile_bits"] = np.sqrt(np.max(drop_cost) / (3 * system.server_cost)) if system.server_cost else np.inf
+    users["drop_cost"], setting["priorities"] = 0.0 if system.drop_cost is None else drop_cost, np.ndim(drop_cost)
+    setting["drop_cost"], setting["rounding"] = users["drop_cost"].max(), ROUNDING
     setting["deadline"], setting["finite_battery"] = deadline_slots(system), system.battery_capacity is not None
+
+
+def _add_time_sharing(
+    system: System, users: np.ndarray, setting: np.ndarray, noise: np.ndarray, exponent: np.ndarray
+) -> None:
+    """``noise`` is τσ²/g, and ``exponent`` that of (4), both in a typical slot."""
+    share, duration = _usual_share(system, users["bit_scale"]), system.slot_duration
+    users["usual_noise"], users["usual_rate"] = share * setting["noise_energy"], setting["offload_rate"] / share
+    users["circuit_energy"] = 0.0 if system.circuit_power is None else duration * system.circuit_power
+    setting["tdma"], setting["half_duplex"] = system.tdma, system.half_duplex
+    setting["usual_charging"] = _USUAL_CHARGING if system.half_duplex else 1.0
+    setting["least_pace"], setting["most_pace"] = _TURN_PACES if system.tdma else (1.0, 1.0)
+    if system.tdma or system.half_duplex:
+        worth = noise * ((exponent - 1) * np.exp(exponent) + 1) - users["circuit_energy"]
+        # Time is worth no more than the bits that it would save from a drop, or than charging for longer.
+        most = system.limit("drop_cost") * np.maximum(exponent, 1) / system.offload_rate
+        most = np.minimum(most, duration * system.limit("max_beam_power") if system.half_duplex else np.inf)
+        users["time_worth"] = np.clip(worth, 0.0, most / users["beam_price"])

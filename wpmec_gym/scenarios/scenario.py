@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
-from wpmec_gym.checks.arrays import finite_array, per_user, require
+from wpmec_gym.checks.arrays import finite_array, is_set, per_user, require
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.checks.validation import Settings
-from wpmec_gym.model.limits import LIMITS, check_limit
+from wpmec_gym.model.limits import ALL_LIMITS, SWITCHES, check_limit
 from wpmec_gym.model.system import PER_USER, SCALARS, System
 from wpmec_gym.scenarios.overrides import ended_settings, idle_changes, unused_fields
 from wpmec_gym.scenarios.process import Process
@@ -32,7 +32,7 @@ def _whole(value: Any, info: Any) -> Any:
 
 
 def _limit(value: Any, info: Any) -> Any:
-    if isinstance(value, bool):
+    if isinstance(value, bool) and info.field_name not in SWITCHES:
         raise InputError(f"{info.field_name} must be a number, got {value}")
     if isinstance(value, list | tuple):  # JSON has null for the users that have no limit.
         value = [np.inf if one is None else one for one in value]
@@ -50,7 +50,7 @@ Count = Annotated[int, BeforeValidator(_whole), Field(ge=1)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 ENVIRONMENT_KEYWORDS = ("action_mode", "observation_mode", "reward", "render_mode", "version", "assumed_scenario")
-SYSTEM_FIELDS = ("num_users", "num_antennas", "num_slots", "shared_bandwidth", *PER_USER, *SCALARS, *LIMITS)
+SYSTEM_FIELDS = ("num_users", "num_antennas", "num_slots", "shared_bandwidth", *PER_USER, *SCALARS, *ALL_LIMITS)
 # Fields that may be given in decibels instead: the linear field, and the level that stands for one.
 DECIBEL_FIELDS = {"noise_power_dbm": ("noise_power", 30.0), "rician_factor_db": ("rician_factor", 0.0)}
 
@@ -106,7 +106,12 @@ class Scenario(Settings):
     server_max_frequency: Limit = None  # Hz
     harvest_saturation: Limit = None  # W, of each user
     task_deadline: Limit = None  # slots
-    drop_cost: Limit = None  # J/bit
+    drop_cost: Limit = None  # J/bit, of each user
+
+    # Time sharing.
+    tdma: Limit = False  # users take turns on one band of ``bandwidth``
+    half_duplex: Limit = False  # the access point cannot charge while any user sends
+    circuit_power: Limit = None  # W that each user's radio draws while it sends
 
     channel_trace: ChannelTrace | None = None
     arrival_trace: ArrivalTrace | None = None
@@ -124,6 +129,10 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.tdma and self.shared_bandwidth:
+            raise InputError(
+                "tdma gives each user the whole band in turn, so it cannot be split too: set shared_bandwidth to false"
+            )
         self.system()
         self.process()
         for kind in ("channel", "arrival"):
@@ -153,9 +162,8 @@ class Scenario(Settings):
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> Any:
         """Newer fields are stored only where they are set, so an older release opens all that it can play."""
-        return {
-            name: value for name, value in dump(self).items() if name not in (*LIMITS, "randomize") or value is not None
-        }
+        newer = (*ALL_LIMITS, "randomize")
+        return {name: value for name, value in dump(self).items() if name not in newer or is_set(value)}
 
     def replace(self, **fields: Any) -> "Scenario":
         """A copy with some fields changed. It warns of a change that has no effect, and of what a change ends.
@@ -170,7 +178,7 @@ class Scenario(Settings):
         return changed
 
     def system(self) -> System:
-        constants = {name: getattr(self, name) for name in PER_USER + SCALARS + LIMITS}
+        constants = {name: getattr(self, name) for name in PER_USER + SCALARS + ALL_LIMITS}
         constants["bandwidth"] /= self.num_users if self.shared_bandwidth else 1
         return System(self.num_slots, self.num_users, self.num_antennas, **constants)
 

@@ -64,6 +64,9 @@ def test_a_user_sees_nothing_of_the_others(scenario):
     assert (seen[0]["user_1"] != seen[1]["user_1"]).any()
     assert seen[0]["user_2"].base is None
     # Later, only its battery tells of them, through the one beam. That is entries 3 and 6, and 7 if it can fill up.
+    # Users that take turns also feel the others in their queues.
+    if ours.tdma:
+        return
     seen = [env.step(zeros(env))[0] for env in (first, second)]
     battery = [3, 6] if ours.battery_capacity is None else [3, 6, 7]
     np.testing.assert_array_equal(*(np.delete(one["user_2"], battery) for one in seen))

@@ -63,9 +63,9 @@ def test_threads_change_no_result_and_none_is_left_for_a_fork_or_a_pickle(fields
     one, three = (WpmecVectorEnv(101, "sensor", version=1, num_slots=3, num_threads=n, **fields) for n in (1, 3))
     running = threading.active_count()
     assert np.array_equal(one.reset(seed=0)[0], three.reset(seed=0)[0])
+    with pytest.raises(InputError, match="of environment 100 is NaN"):
+        three.step(np.vstack([np.zeros((100, 19)), np.full(19, np.nan)]))
     for action in np.random.default_rng(0).uniform(-1, 1, (5, 101, 19)):
-        with pytest.raises(InputError, match="of environment 100 is NaN"):
-            three.step(np.where(np.arange(101)[:, None] == 100, np.nan, action))
         three = pickle.loads(pickle.dumps(three))
         for pair in zip(one.step(action), three.step(action), strict=True):
             assert_same(*pair)

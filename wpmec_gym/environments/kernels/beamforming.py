@@ -9,6 +9,7 @@ from wpmec_gym.numerics.lanes import WIDTH
 
 _BID_TOLERANCE = 1e-4  # Of the most that a slot's bids could spend.
 _CAPPED_TOLERANCE = 1e-9  # A schedule that sits at the cap would otherwise lose work when it is replayed.
+_TRIAL_TOLERANCE = 0.03  # A trial beam only shows about how long the final one must charge.
 
 
 @kernel
@@ -42,7 +43,7 @@ def auction_beams(
         for k in range(len(downlink)):
             scale = max(scale, demand[i, POWER, k] / cone.received_power(covariance, downlink[k]))
         _blend(covariance, scale, covariance, 0.0)
-        unsettled[i] = not cone.real_trace(covariance) <= state.settings[0].max_beam_power
+        unsettled[i] = not cone.real_trace(covariance) <= state.episodes[i].beam_cap
         if not unsettled[i]:
             _receive(covariance, downlink, demand[i, POWER])
 
@@ -55,20 +56,22 @@ def cheapest_beams(
     beams: beam.Beams,
     bidding: np.ndarray,
     cheapest: np.ndarray,
+    trial: bool,
 ) -> None:
     """The cheapest beams for up to eight rows, scaled down to the cap. POWER becomes what users get.
 
     Needs come before bids: the beam that ``auction_beams`` left in a ``bidding`` row gets only the room under the cap.
     """
     setting = state.settings[0]
-    cap = setting.max_beam_power
+    exact = setting.max_beam_power < np.inf and not setting.flat_action
     for lane, i in enumerate(rows):
         beam.load(beams, lane, state.downlink[i, state.episodes[i].slot], demand[i, POWER])
-    beam.solve(beams, len(rows), _CAPPED_TOLERANCE if cap < np.inf and not setting.flat_action else beam.TOLERANCE)
+    beam.solve(beams, len(rows), _TRIAL_TOLERANCE if trial else _CAPPED_TOLERANCE if exact else beam.TOLERANCE)
     for lane, i in enumerate(rows):
         downlink, covariance = state.downlink[i, state.episodes[i].slot], state.covariance[i, state.episodes[i].slot]
         beam.unload(beams, lane, downlink, demand[i, POWER], cheapest)
         needed, sold = cone.real_trace(cheapest), cone.real_trace(covariance) if bidding[i] else 0.0
+        cap = state.episodes[i].beam_cap
         share = (cap - needed) / (sold - needed) if needed < cap < sold else 0.0
         _blend(covariance, share, cheapest, cap / needed if needed > cap else 1.0 - share)
         if max(needed, sold) > cap:

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from wpmec_gym.environments.kernels.batch_state import Record
-from wpmec_gym.numerics.balance import balanced_local_bits
 from wpmec_gym.numerics.jit import inlined, kernel
 
 TAME = 0.95
@@ -48,10 +47,9 @@ def level_pace(user: Record, setting: Record, slot: int, queue: float) -> float:
 
 
 @kernel
-def local_bits(action: float, bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
-    """The part of ``bits`` that is computed locally."""
-    centre = balanced_local_bits(bits, user.local_cost, setting.noise_energy / uplink_gain, setting.offload_rate)
-    least, most = max(centre - EXPONENT_REACH / setting.offload_rate, 0.0), min(LOCAL_REACH * centre, bits)
+def local_bits(action: float, bits: float, centre: float, user: Record) -> float:
+    """The part of ``bits`` that is computed locally, around the ``centre`` where the marginal energies are equal."""
+    least, most = max(centre - EXPONENT_REACH / user.usual_rate, 0.0), min(LOCAL_REACH * centre, bits)
     if abs(action) <= TAME:
         return between(action / TAME, least, centre, most)
     beyond = ((abs(action) - TAME) / (1.0 - TAME)) ** 3

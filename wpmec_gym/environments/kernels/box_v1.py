@@ -3,6 +3,8 @@
 Each end is a bounded change of marginal energy, so that no action is ruinous. A reach is the natural logarithm
 of that change. Charging ahead is a bid: the user says what stored energy is worth, and the beam buys it where
 it comes cheaper than that. So a learner need not know the channels' geometry to profit from it.
+
+Under time sharing, energies are reckoned as if each user had its usual share of the slot.
 """
 
 import math
@@ -19,15 +21,15 @@ STOCK = 3.0  # Slots' energy in a useful charge, times the root of the slots to 
 
 
 @kernel
-def _balanced(bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
-    return balanced_local_bits(bits, user.local_cost, setting.noise_energy / uplink_gain, setting.offload_rate)
+def _balanced(bits: float, user: Record, uplink_gain: float) -> float:
+    return balanced_local_bits(bits, user.local_cost, user.usual_noise / uplink_gain, user.usual_rate)
 
 
 @kernel
-def bits_at(local: float, user: Record, setting: Record, uplink_gain: float) -> float:
+def bits_at(local: float, user: Record, uplink_gain: float) -> float:
     """All the bits that are worth serving at the marginal energy of ``local`` local ones: (20) plus (21)."""
-    first_offload = setting.noise_energy / uplink_gain * setting.offload_rate
-    return local + math.log(max(3.0 * user.local_cost * local**2 / first_offload, 1.0)) / setting.offload_rate
+    first_offload = user.usual_noise / uplink_gain * user.usual_rate
+    return local + math.log(max(3.0 * user.local_cost * local**2 / first_offload, 1.0)) / user.usual_rate
 
 
 @kernel
@@ -39,20 +41,21 @@ def served_bits(
     if action == 0.0 or slot == setting.slots - 1:
         return centre
     factor = math.exp(math.copysign(0.5 * PACE_REACH, action))
-    end = bits_at(_balanced(centre, user, setting, uplink_gain) * factor, user, setting, uplink_gain)
+    end = bits_at(_balanced(centre, user, uplink_gain) * factor, user, uplink_gain)
+    end = max(end, setting.most_pace * centre) if action > 0.0 else min(end, setting.least_pace * centre)
     if action < 0.0:
-        later = _balanced(pace, user, setting, user.uplink_gain) * math.exp(0.5 * LATER_REACH)
-        room = (setting.slots - 2 - slot) * bits_at(later, user, setting, user.uplink_gain)
+        later = _balanced(pace, user, user.uplink_gain) * math.exp(0.5 * LATER_REACH)
+        room = (setting.slots - 2 - slot) * bits_at(later, user, user.uplink_gain)
         room += 0.0 if setting.arrival_slots == setting.slots else later
         end = max(end, queue + user.mean_arrival * arrivals_to_come(setting, slot) - room)
     return between(action, min(end, centre), centre, min(max(end, centre), queue))
 
 
 @kernel
-def local_bits(action: float, bits: float, user: Record, setting: Record, uplink_gain: float) -> float:
+def local_bits(action: float, bits: float, centre: float, user: Record) -> float:
     """The part of ``bits`` that is computed locally. The upper end also counts the server's energy that this saves."""
-    centre, factor = _balanced(bits, user, setting, uplink_gain), math.exp(0.5 * SPLIT_REACH)
-    least = max(centre / factor, centre - SPLIT_REACH / setting.offload_rate)
+    factor = math.exp(0.5 * SPLIT_REACH)
+    least = max(centre / factor, centre - SPLIT_REACH / user.usual_rate)
     most = math.sqrt(centre**2 + user.server_price / (3.0 * user.local_cost)) * factor
     return between(action, least, centre, min(most, bits))
 
@@ -65,21 +68,32 @@ def server_bits(action: float, setting: Record, slot: int, pace: float, backlog:
 
 
 @inlined
-def radio_exponent(user: Record, setting: Record, uplink_gain: float) -> float:
+def radio_exponent(radio_energy: float, noise_energy: float, uplink_gain: float) -> float:
     """The exponent of (4) at the radio's full power."""
-    if user.max_radio_energy == math.inf:
+    if radio_energy == math.inf:
         return math.inf
-    return math.log1p(user.max_radio_energy * uplink_gain / setting.noise_energy)
+    return math.log1p(radio_energy * uplink_gain / noise_energy)
+
+
+@inlined
+def efficient_snr(worth: float) -> float:
+    """The SNR at which a user sends, if a slot of its time is worth this many times the energy of an SNR of one.
+
+    It is eˣ − 1, where (x − 1)·eˣ + 1 = ``worth``, to 5%. That error costs only its square in energy.
+    """
+    size = math.log1p(worth)
+    return math.sqrt(2.0 * worth) + worth / (3.0 + size * (size + 1.0) / (size + 13.0))
 
 
 @kernel
 def pace_energy(user: Record, setting: Record, slot: int, queue: float) -> float:
     """Joules that a slot at the even pace costs the user, over a mean uplink."""
     bits = level_pace(user, setting, slot, queue)
-    local = bits if slot >= setting.slots - 1 else _balanced(bits, user, setting, user.uplink_gain)
+    local = bits if slot >= setting.slots - 1 else _balanced(bits, user, user.uplink_gain)
     local = min(local, user.max_local_bits)
-    exponent = min(setting.offload_rate * (bits - local), 55.0, radio_exponent(user, setting, user.uplink_gain))
-    return user.local_cost * local**3 + setting.noise_energy / user.uplink_gain * math.expm1(exponent)
+    radio = radio_exponent(user.max_radio_energy, setting.noise_energy, user.uplink_gain)
+    exponent = min(user.usual_rate * (bits - local), 55.0, radio)
+    return user.local_cost * local**3 + user.usual_noise / user.uplink_gain * math.expm1(exponent)
 
 
 @inlined

@@ -9,6 +9,7 @@ import numpy as np
 
 from wpmec_gym.environments.kernels import box_v0, box_v1
 from wpmec_gym.environments.kernels.batch_state import DUE, QUEUE, REACH, WORTH, SlotView
+from wpmec_gym.numerics.balance import balanced_local_bits
 from wpmec_gym.numerics.jit import inlined, kernel
 
 
@@ -30,7 +31,16 @@ def radio_bits(view: SlotView, k: int) -> float:
     """The most that the user can offload in this slot."""
     if is_last(view):
         return 0.0
-    return box_v1.radio_exponent(view.users[k], view.setting, view.uplink_gain[k]) / view.setting.offload_rate
+    setting, radio = view.setting, view.users[k].max_radio_energy
+    return box_v1.radio_exponent(radio, setting.noise_energy, view.uplink_gain[k]) / setting.offload_rate
+
+
+@inlined
+def _least_local(view: SlotView, k: int, time_worth: float) -> float:
+    """The local bits at which one more costs as much as the first that is sent, with circuits and ``time_worth``."""
+    user, noise = view.users[k], view.setting.noise_energy / view.uplink_gain[k]
+    snr = box_v1.efficient_snr((time_worth + user.circuit_energy) / noise)
+    return math.sqrt(noise * view.setting.offload_rate * (1.0 + snr) / (3.0 * user.local_cost))
 
 
 @inlined
@@ -57,7 +67,8 @@ def served_bits(action: float, view: SlotView, k: int) -> float:
     most, worthwhile = min(queue, user.max_local_bits + radio_bits(view, k)), user.worthwhile_bits
     if worthwhile < math.inf:
         worthwhile *= math.exp(0.5 * box_v1.PACE_REACH * action) if setting.version else 1.0
-        worthwhile = worthwhile if is_last(view) else box_v1.bits_at(worthwhile, user, setting, view.uplink_gain[k])
+        sends = not is_last(view) and (view.time_sharing is None or _least_local(view, k, 0.0) < worthwhile)
+        worthwhile = box_v1.bits_at(worthwhile, user, view.uplink_gain[k]) if sends else worthwhile
     if not setting.version:
         return box_v0.between(action, 0.0, min(pace, most, worthwhile), most)
     bits = box_v1.served_bits(action, user, setting, view.episode.slot, queue, pace, view.uplink_gain[k])
@@ -67,10 +78,15 @@ def served_bits(action: float, view: SlotView, k: int) -> float:
 @kernel
 def local_bits(action: float, served: float, view: SlotView, k: int) -> float:
     user, setting = view.users[k], view.setting
+    centre = balanced_local_bits(
+        served, user.local_cost, setting.noise_energy / view.uplink_gain[k], setting.offload_rate
+    )
+    if view.time_sharing is not None:
+        centre = min(max(centre, _least_local(view, k, user.time_worth)), served)
     if setting.version:
-        local = box_v1.local_bits(action, served, user, setting, view.uplink_gain[k])
+        local = box_v1.local_bits(action, served, centre, user)
     else:
-        local = box_v0.local_bits(action, served, user, setting, view.uplink_gain[k])
+        local = box_v0.local_bits(action, served, centre, user)
     return min(max(local, served - radio_bits(view, k)), user.max_local_bits)
 
 

@@ -3,8 +3,18 @@
 import numpy as np
 
 from wpmec_gym.environments.kernels import box_v0, decoding, physics
-from wpmec_gym.environments.kernels.batch_state import BATTERY, POWER, QUEUE, REACH, WORTH, BatchState, SlotView
-from wpmec_gym.environments.kernels.step import slot_view
+from wpmec_gym.environments.kernels.batch_state import (
+    BATTERY,
+    DEMAND_ROWS,
+    POWER,
+    QUEUE,
+    REACH,
+    WORTH,
+    BatchState,
+    SlotView,
+    slot_view,
+)
+from wpmec_gym.environments.kernels.energy import power_for, work_energy
 from wpmec_gym.numerics import beam
 from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import entry, kernel
@@ -32,19 +42,20 @@ def _bisect(view: SlotView, part: int, k: int, wanted: float, served: float) -> 
 
 
 @kernel
-def _match_bids(view: SlotView, wanted: np.ndarray, out: np.ndarray, demand: np.ndarray, beams: beam.Beams) -> None:
+def _match_bids(state: BatchState, i: int, wanted: np.ndarray, demand: np.ndarray, beams: beam.Beams) -> None:
     """Each user bids so that its last joule is worth what the cheapest beam for the wanted harvest charges for it."""
-    count = len(view.users)
-    physics.decide(out, view, demand[0])
+    view, out, count = slot_view(state, i), state.actions[i], len(state.users)
+    physics.decide(state, i, demand[0])
+    view.episode.charging = max(view.episode.charging, view.setting.usual_charging)
     needed, power = demand[0, POWER], demand[1, POWER]
     for k in range(count):
-        power[k] = max(physics.power_for(view, k, wanted[2 * count + k] * view.setting.slot_duration), needed[k])
+        power[k] = max(power_for(view, k, wanted[2 * count + k] * view.setting.slot_duration), needed[k])
     beam.load(beams, 0, view.downlink, power)
     beam.solve(beams, 1, beam.TOLERANCE)
     for k in range(count):
         if power[k] > (1.0 + 1e-4) * needed[k]:
             price = get_lane(beams.vectors[beam.PRICE, k], 0) / squared_norm(view.downlink[k])
-            held = max(view.stock[BATTERY, k] - physics.work_energy(view, k, view.bits[k], view.bits[count + k]), 0.0)
+            held = max(view.stock[BATTERY, k] - work_energy(view, k, view.bits[k], view.bits[count + k]), 0.0)
             action, width = 0.5, 0.25
             for _ in range(24):
                 decoding.bid(action, view, k, held, demand[1])
@@ -61,7 +72,7 @@ def invert(state: BatchState, wanted: np.ndarray) -> None:
     ``state`` must be set to default actions. Its episodes and bits are used as scratch space.
     """
     _, slots, count, antennas = state.downlink.shape
-    demand, beams = np.empty((2, 3, count)), beam.new_beams(count, antennas)
+    demand, beams = np.empty((2, DEMAND_ROWS, count)), beam.new_beams(count, antennas)
     for i in range(len(wanted)):
         view, row, out = slot_view(state, i), wanted[i], state.actions[i]
         for k in range(count):
@@ -71,11 +82,14 @@ def invert(state: BatchState, wanted: np.ndarray) -> None:
             if view.setting.version:  # The box may not reach the bits wanted, so split what it serves.
                 served = decoding.served_bits(out[k], view, k)
             out[count + k] = _bisect(view, 1, k, min(local, served), served)
-            out[2 * count + k] = 0.0
-            if not view.setting.version:
-                needed = max(physics.work_energy(view, k, local, served - local) - view.stock[BATTERY, k], 0.0)
+            out[2 * count + k], view.bits[k], view.bits[count + k] = 0.0, local, served - local
+        out[3 * count] = _bisect(view, 3, 0, min(row[3 * count], view.episode.backlog), 0.0)
+        if not view.setting.version:
+            if state.asked_times is not None:  # The energy depends on the times that the rule gives.
+                physics.decide(state, i, demand[0])
+            for k in range(count):
+                needed = max(work_energy(view, k, view.bits[k], view.bits[count + k]) - view.stock[BATTERY, k], 0.0)
                 extra = max(row[2 * count + k] * view.setting.slot_duration - needed, 0.0)
                 out[2 * count + k] = _bisect(view, 2, k, extra, 0.0)
-        out[3 * count] = _bisect(view, 3, 0, min(row[3 * count], view.episode.backlog), 0.0)
-        if view.setting.version and view.episode.slot < slots - 1:
-            _match_bids(view, row, out, demand, beams)
+        elif view.episode.slot < slots - 1:
+            _match_bids(state, i, row, demand, beams)

@@ -21,7 +21,7 @@ def observation_size(users: int, version: int = 0, limit_features: int = 0) -> i
 @kernel
 def observe(view: SlotView, arrivals: np.ndarray, aligned: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` from one slot's state. ``aligned`` is (users, antennas) scratch space."""
-    users, setting, episode, downlink, uplink_gain, stock, _ = view
+    users, setting, episode, downlink, uplink_gain, stock = view[:6]
     queue, battery, block = stock[QUEUE], stock[BATTERY], USER_FEATURES[view.setting.version]
     count, antennas = downlink.shape
     left = setting.slots - episode.slot

@@ -2,23 +2,23 @@
 
 import math
 
-import numba
 import numpy as np
 
-from wpmec_gym.environments.kernels import beamforming, physics
-from wpmec_gym.environments.kernels.batch_state import BATTERY, DUE, POWER, QUEUE, BatchState, SlotView
+from wpmec_gym.environments.kernels import beamforming, physics, time_sharing
+from wpmec_gym.environments.kernels.batch_state import (
+    BATTERY,
+    DEMAND_ROWS,
+    DUE,
+    POWER,
+    QUEUE,
+    REACH,
+    BatchState,
+    slot_view,
+)
 from wpmec_gym.environments.kernels.observations import observe
-from wpmec_gym.numerics import beam, priced_beam
+from wpmec_gym.numerics import beam, cone, priced_beam
 from wpmec_gym.numerics.jit import entry, kernel
 from wpmec_gym.numerics.lanes import WIDTH
-
-
-@numba.njit(inline="always")  # Numba cannot return records from a call.
-def slot_view(state: BatchState, i: int) -> SlotView:
-    """Episode i in its current slot, or once it has ended in its last."""
-    slot = min(state.episodes[i].slot, state.arrivals.shape[1] - 1)
-    channels = state.downlink[i, slot], state.uplink_gain[i, slot]
-    return SlotView(state.users, state.settings[0], state.episodes[i], *channels, state.stock[i], state.bits[i, slot])
 
 
 @kernel
@@ -34,7 +34,7 @@ def _open_slot(state: BatchState, i: int, aligned: np.ndarray) -> None:
             bits = older if age == deadline - 1 or age == latest else min(older, arrivals[max(latest - age, 0), k])
             stock[DUE + deadline - 1 - age, k] = bits
             older -= bits
-    if state.observations.shape[1]:
+    if state.default_spaces is not None and state.observations.shape[1]:
         observe(slot_view(state, i), arrivals[latest], aligned, state.observations[i])
 
 
@@ -46,7 +46,7 @@ def begin(state: BatchState, chosen: np.ndarray) -> None:
         episode = state.episodes[i]
         episode.slot = episode.corrected = 0
         episode.backlog = episode.spent = episode.paid = 0.0
-        episode.beam_energy = episode.server_energy = episode.dropped_bits = episode.reward = 0.0
+        episode.beam_energy = episode.server_energy = episode.dropped_bits = episode.drop_price = episode.reward = 0.0
         for k in range(len(state.users)):
             state.stock[i, QUEUE, k] = state.stock[i, BATTERY, k] = 0.0
         _open_slot(state, i, aligned)
@@ -70,23 +70,32 @@ def advance(state: BatchState) -> bool:
         for value in state.actions[i]:
             if state.episodes[i].slot < slots and not math.isfinite(value):
                 return False
-    demand, marks, rows = np.empty((batch, 3, count)), np.empty((2, batch), np.bool_), np.empty(batch, np.int64)
+    demand = np.empty((batch, REACH + 1 if state.asked_times is None else DEMAND_ROWS, count))
+    marks, rows = np.empty((2, batch), np.bool_), np.empty(batch, np.int64)
     bidding, unsettled = marks[0], marks[1]
     for i in range(batch):
         unsettled[i] = state.episodes[i].slot < slots
-        bidding[i] = unsettled[i] and physics.decide(state.actions[i], slot_view(state, i), demand[i])
+        bidding[i] = unsettled[i] and physics.decide(state, i, demand[i])
 
     beams, scratch = beam.new_beams(count, antennas), np.empty((max(count, antennas), antennas), np.complex128)
     found = _gather(bidding, rows)
-    if found:
+    if state.default_spaces is not None and found > 0:
         auction = priced_beam.new_auction(beams.cones, beams.schur)
         for first in range(0, found, WIDTH):
             beamforming.auction_beams(state, rows[first : min(first + WIDTH, found)], demand, auction, unsettled)
-    found = _gather(unsettled, rows)
-    for first in range(0, found, WIDTH):
-        beamforming.cheapest_beams(
-            state, rows[first : min(first + WIDTH, found)], demand, beams, bidding, scratch[:antennas]
-        )
+    trials = 1 if state.settings[0].half_duplex and not state.settings[0].times_given else 0
+    for turn in range(trials + 1):
+        found = _gather(unsettled, rows)
+        for first in range(0, found, WIDTH):
+            chosen = rows[first : min(first + WIDTH, found)]
+            beamforming.cheapest_beams(state, chosen, demand, beams, bidding, scratch[:antennas], turn < trials)
+        if state.asked_times is not None and turn < trials:
+            for i in range(batch):
+                slot = state.episodes[i].slot
+                bidding[i], unsettled[i] = False, slot < slots
+                if unsettled[i]:
+                    power = cone.real_trace(state.covariance[i, slot])
+                    time_sharing.share_time_again(slot_view(state, i), demand[i], power)
 
     for i in range(batch):
         episode = state.episodes[i]
