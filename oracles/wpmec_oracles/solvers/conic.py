@@ -15,7 +15,7 @@ from wpmec_gym import InputError, System
 from wpmec_gym.numerics import balanced_local_bits
 from wpmec_oracles.solvers.kernels import layout
 from wpmec_oracles.solvers.kernels.layout import Answer, Problem
-from wpmec_oracles.solvers.problem import certify, empty_answer
+from wpmec_oracles.solvers.problem import block, certify, empty_answer, equal_turn
 from wpmec_oracles.solvers.solution import Solution, uncertified
 
 MAX_ENTRIES = 1_000_000  # nodes × (users + antennas²) × antennas²
@@ -46,13 +46,17 @@ def _caps(problem: Problem) -> list[np.ndarray]:
 
 def scales_for(problem: Problem, local: np.ndarray, offload: np.ndarray) -> Scales:
     """Scales from a rough schedule of bits, each (nodes, users). With a drop cost, it drops what it does not do."""
-    sending = problem.offload_cost * np.expm1(np.minimum(problem.offload_rate * offload, 200))
+    turn, circuit = 1.0, 0.0
+    if layout.shares_time(problem):  # Turns in proportion to the bits, so that all send at one rate.
+        turn = (offload + 1e-9) / (offload + 1e-9).sum(axis=1, keepdims=True) if problem.sharing.tdma else 1.0
+        circuit = problem.sharing.circuit * np.minimum(problem.offload_rate * offload, turn)
+    sending = turn * problem.offload_cost * np.expm1(np.minimum(problem.offload_rate * offload / turn, 200)) + circuit
     spent = (problem.local_cost * local**3 + sending + np.abs(problem.demand)).mean(axis=0)
     gain = (np.abs(problem.channel) ** 2).sum(axis=2).mean(axis=0)
     server = problem.server_cost * (offload.sum(axis=1).mean() + problem.backlog / len(local)) ** 3
     beam, drops = min(float((spent / gain).max()) or server or 1.0, problem.beam_cap), 0.0
     if problem.drop_cost < np.inf:
-        drops = problem.drop_cost * max((problem.arrivals - local - offload).sum(axis=1).mean(), 0.0)
+        drops = max((problem.arrivals - local - offload).mean(axis=0) @ problem.user_drop_cost, 0.0)
         server = min(server, problem.drop_cost * (offload.sum(axis=1).mean() + problem.backlog / len(local)))
     return Scales(np.maximum(spent, np.minimum(1e-4 * beam * gain, problem.saturation)), beam, beam + server + drops)
 
@@ -60,18 +64,19 @@ def scales_for(problem: Problem, local: np.ndarray, offload: np.ndarray) -> Scal
 def _first_scales(problem: Problem, inner: np.ndarray) -> Scales:
     """Guess that each user works at its mean pace and splits at equal marginal energy."""
     pace = problem.arrivals[inner].mean(axis=0) if inner.any() else np.zeros_like(problem.local_cost)
-    costs = zip(pace, problem.local_cost, np.median(problem.offload_cost, axis=0), strict=True)
-    local = np.array([balanced_local_bits.py_func(*cost, problem.offload_rate) for cost in costs])  # type: ignore[attr-defined]
+    turn = equal_turn(problem)
+    costs = zip(pace, problem.local_cost, turn * np.median(problem.offload_cost, axis=0), strict=True)
+    local = np.array([balanced_local_bits.py_func(*cost, problem.offload_rate / turn) for cost in costs])  # type: ignore[attr-defined]
     local = {layout.LOCAL_ONLY: pace, layout.FULL_OFFLOADING: 0 * pace}.get(problem.scheme, local)
     local, offload = np.where(inner[:, None], local, problem.arrivals), inner[:, None] * (pace - local)
     if problem.drop_cost < np.inf:  # It does no more than its caps and its energy allow, or than is worth it.
         gain, (local_cap, offload_cap, *_) = (np.abs(problem.channel) ** 2).sum(axis=2), _caps(problem)
         energy = np.minimum(
-            gain * np.minimum(problem.beam_cap, problem.drop_cost * (local + offload)), problem.saturation
+            gain * np.minimum(problem.beam_cap, problem.user_drop_cost * (local + offload)), problem.saturation
         )
         local = np.minimum.reduce([local, local_cap, np.cbrt(energy / problem.local_cost)])
         offload = np.minimum.reduce(
-            [offload, offload_cap, np.log1p(energy / problem.offload_cost) / problem.offload_rate]
+            [offload, offload_cap, turn * np.log1p(energy / (turn * problem.offload_cost)) / problem.offload_rate]
         )
     return scales_for(problem, local, offload)
 
@@ -99,11 +104,13 @@ def run_clarabel(program: cp.Problem, accuracy: float = 1e-8) -> bool:
     return program.value is not None and bool(np.isfinite(program.value))
 
 
-def _saturate(received: cp.Expression, saturation: np.ndarray) -> tuple[cp.Expression, list[cp.Constraint]]:
-    """A harvest h ≤ x/(1 + x/S), as x ≥ h + h²/(S − h), which stays well scaled for any S. First comes x's balance."""
+def _saturate(
+    received: cp.Expression, saturation: np.ndarray, charging: cp.Expression | float
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """A harvest h ≤ x/(1 + x/aS), as x ≥ h + h²/(aS − h), which is well scaled for any S. First comes x's balance."""
     harvest, loss = cp.Variable(received.shape), cp.Variable(received.shape)
     inverse = np.broadcast_to(1 / saturation, received.shape)
-    lost, room = cp.vec(loss, order="C"), cp.vec(1 - cp.multiply(inverse, harvest), order="C")
+    lost, room = cp.vec(loss, order="C"), cp.vec(charging - cp.multiply(inverse, harvest), order="C")
     root = cp.vec(cp.multiply(np.sqrt(inverse), harvest), order="C")
     return harvest, [harvest + loss <= received, cp.SOC(lost + room, cp.vstack([2 * root, lost - room]))]
 
@@ -113,6 +120,34 @@ def _below(variable: cp.Expression, cap: np.ndarray) -> list[cp.Constraint]:
     cap = np.broadcast_to(cap, variable.shape)
     near = np.nonzero(cap < _OUT_OF_REACH)
     return [variable[near] <= cap[near]] if len(near[0]) else []
+
+
+class _Turns:
+    """The variables of time sharing. ``exponent`` is rate·bits, and ``cost`` the scaled τσ²/g: (nodes, users)."""
+
+    def __init__(self, problem: Problem, exponent: cp.Expression, cost: np.ndarray, user_energy: np.ndarray) -> None:
+        sharing, nodes = problem.sharing, len(cost)
+        self.cost, self.time, self.power = cost, cp.Variable(cost.shape, nonneg=True), cp.Variable(cost.shape)
+        self.charging = (
+            cp.Variable((nodes, 1), nonneg=True) if sharing.half_duplex else cp.Constant(np.ones((nodes, 1)))
+        )
+        self.energy = self.power + cp.multiply(sharing.circuit / user_energy - cost, self.time)
+        busy = cp.sum(self.time, axis=1, keepdims=True) if sharing.tdma else self.time
+        self.bands = busy + sharing.half_duplex * self.charging @ np.ones((1, busy.shape[1])) <= 1
+        self.constraints = [
+            self.bands,
+            cp.ExpCone(exponent + cp.multiply(np.log(cost), self.time), self.time, self.power),
+        ]
+        most = problem.offload_rate * sharing.most_rate
+        if len((capped := np.nonzero(most < 200))[0]):
+            self.constraints.append(exponent[capped] <= cp.multiply(most[capped], self.time[capped]))
+
+    def write(self, primal: np.ndarray) -> None:
+        users, time = self.cost.shape[1], np.maximum(self.time.value, 1e-300)
+        primal[:, block(layout.TIME, users)], primal[:, [layout.CHARGING * users]] = time, self.charging.value
+        primal[:, block(layout.EXPONENT, users)] = np.log(np.maximum(self.power.value, 1e-300) / self.cost) - np.log(
+            time
+        )
 
 
 def solve_once(
@@ -150,11 +185,19 @@ def solve_once(
     waiting = cp.multiply(may_wait & (backlog_cap > 0), backlog)
     stored = (problem.scheme != layout.MYOPIC) * inherit @ cp.multiply(battery_cap > 0, battery)
 
+    cost, rate = problem.offload_cost / scales.user_energy, each(problem.offload_rate * user_bits)
+    sending = cp.exp(cp.multiply(rate, offload) + np.log(cost)) - cost  # (4)
+    beam_cap = _below(beam, np.array(problem.beam_cap / scales.beam_energy))
+    caps, charging = _below(server, server_cap / all_bits), 1.0
+    if layout.shares_time(problem):
+        turns = _Turns(problem, cp.multiply(rate, sent), cost, scales.user_energy)
+        sending, charging, caps = turns.energy, turns.charging @ np.ones((1, users)), caps + turns.constraints
+        if problem.sharing.half_duplex:
+            beam_cap = [beam * (scales.beam_energy / problem.beam_cap) <= turns.charging[:, 0]]
     saturation: list[cp.Constraint] = []
     if np.isfinite(problem.saturation).any():
-        harvest, saturation = _saturate(harvest, problem.saturation / scales.user_energy)
-    beam_cap = _below(beam, np.array(problem.beam_cap / scales.beam_energy))
-    caps = [*_below(server, server_cap / all_bits), *saturation, *beam_cap]
+        harvest, saturation = _saturate(harvest, problem.saturation / scales.user_energy, charging)
+    caps += saturation + beam_cap
     for variable, cap in (
         (local, local_cap / local_unit),
         (offload, offload_cap / user_bits),
@@ -167,12 +210,12 @@ def solve_once(
     gone, served = computed + sent, server
     if problem.drop_cost < np.inf:
         dropped, server_dropped = cp.Variable((nodes, users), nonneg=True), cp.Variable(nodes, nonneg=True)
-        objective += problem.drop_cost * weight @ (dropped @ user_bits + all_bits * server_dropped)
+        objective += weight @ (
+            dropped @ (problem.user_drop_cost * user_bits) + problem.drop_cost * all_bits * server_dropped
+        )
         gone, served = gone + dropped, served + server_dropped
 
-    cost = problem.offload_cost / scales.user_energy
     computing = cp.multiply(each(problem.local_cost * local_unit**3 / scales.user_energy), local**3)  # (3)
-    sending = cp.exp(cp.multiply(each(problem.offload_rate * user_bits), offload) + np.log(cost)) - cost  # (4)
     first_backlog = (np.arange(nodes) == 0) * problem.backlog / all_bits
     balances = [
         battery + computing + sending + problem.demand / scales.user_energy <= stored + harvest,  # (9)
@@ -195,6 +238,9 @@ def solve_once(
     if layout.is_limited(problem):
         received = price(saturation[0], scales.user_energy) if saturation else prices[0]
         prices[2:2] = received, _beam_price(problem, received) * len(beam_cap)
+    if layout.shares_time(problem):
+        turns.write(answer.primal)
+        prices[2:2] = each(0.0), each(price(turns.bands, 1.0)), np.zeros((nodes, 1))
     answer.price[:] = np.hstack(prices)
     return answer, program
 

@@ -33,15 +33,16 @@ _CAUTIOUS = _CENTRED._replace(goal=50.0, reach=0.7, max_exponent_rise=0.5, lenie
 _ATTEMPTS = _BOLD, _STEADY, _DAMPED, _SHARP, _CENTRED, _CAUTIOUS
 
 
-def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False) -> int:
-    """The memory that a solve needs."""
+def working_bytes(nodes: int, users: int, antennas: int, limited: bool = False, sharing: bool = False) -> int:
+    """The memory that a solve needs, without or with limits, and with time sharing too."""
     states = 2 * users + 8
     node = 16 * states**2 + 8 * users**2 + 48 * users * antennas + 112 * antennas**2 + 700 * users + 1000
-    return nodes * (node + limited * (16 * users**2 + 16 * users * antennas + 24 * antennas**2 + 1100 * users + 600))
+    node += limited * (16 * users**2 + 16 * users * antennas + 24 * antennas**2 + 1100 * users + 600)
+    return nodes * (node + sharing * (750 * users + 200))
 
 
-def check_size(nodes: int, users: int, antennas: int, limited: bool = False) -> None:
-    needed = working_bytes(nodes, users, antennas, limited)
+def check_size(nodes: int, users: int, antennas: int, limited: bool = False, sharing: bool = False) -> None:
+    needed = working_bytes(nodes, users, antennas, limited, sharing)
     if needed > MAX_BYTES:
         raise InputError(
             f"{nodes:,} slots or nodes with {users} users and {antennas} antennas need {needed / 2**30:.1f} GiB, "

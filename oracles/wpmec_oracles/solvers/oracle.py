@@ -3,10 +3,16 @@
 import os
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from wpmec_gym import InputError, Instance, System, load_instance
-from wpmec_gym.checks import check_choice
+from wpmec_gym.checks import check_choice, require, shaped_array
 from wpmec_oracles.solvers import fast
 from wpmec_oracles.solvers.kernels.layout import Problem
 from wpmec_oracles.solvers.problem import RESTRICTIONS, pose
@@ -30,6 +36,15 @@ def _check_options(solver: str, scheme: str, tolerance: float | None) -> float:
     return tolerance or TOLERANCES[solver]
 
 
+def _check_modes(given: Any, shape: tuple[int, int]) -> np.ndarray:
+    with suppress(ValueError):  # Rows of unequal lengths, which the next check names.
+        given = np.asarray(given)
+        given = given.astype(float) if given.dtype == bool else given
+    modes = shaped_array("modes", given, shape, "slots, users")
+    require("modes", modes, (modes == 0) | (modes == 1), "true or false")
+    return modes == 1
+
+
 def _solve_posed(system: System, solver: str, tolerance: float, progress: bool, problem: Problem) -> Solution:
     if solver == "fast":
         return fast.solve_fast(system, problem, tolerance)
@@ -49,6 +64,7 @@ def solve(
     *,
     tolerance: float | None = None,
     progress: bool = False,
+    modes: ArrayLike | None = None,
 ) -> Solution:
     """The least cost of problem (10), with a feasible schedule and a lower bound that proves it.
 
@@ -56,6 +72,9 @@ def solve(
     ``instance`` may also be a file, or a ``Tree``, whose expected cost is minimised. The bound is within
     ``tolerance`` of the cost: by default 1e-6 for "fast", 1e-4 for "cvxpy" and 1e-3 for "ellipsoid".
     Otherwise, or if a scheme's energy overflows, this raises ``SolverError``.
+
+    ``modes``, (slots, users), fixes binary offloading: where it is true a user only offloads, and where it is false it
+    only computes. The bound then holds for the schedules with those modes.
     """
     tolerance = _check_options(solver, scheme, tolerance)
     if isinstance(instance, Tree):
@@ -66,15 +85,22 @@ def solve(
         tree = chain(instance if isinstance(instance, Instance) else load_instance(instance))
     limits = tree.system.limits()
     if solver == "ellipsoid" and limits:
-        raise InputError(f'Algorithm 1 has no hardware limits: use solver="fast" for {", ".join(limits)}')
+        raise InputError(
+            f'Algorithm 1 has no hardware limits or time sharing: use solver="fast" for {", ".join(limits)}'
+        )
     nodes, users, antennas = tree.downlink.shape
-    fast.check_size(nodes, users, antennas, bool(limits))
+    fast.check_size(nodes, users, antennas, bool(limits) or modes is not None, tree.system.shares_time)
     run = partial(_solve_posed, tree.system, solver, tolerance, progress)
+    if modes is not None:
+        if solver == "ellipsoid" or scheme != "joint":
+            raise InputError("modes need the solver fast or cvxpy, and the scheme joint")
+        fixed = _check_modes(modes, (nodes, users))
+        return replace(run(pose(tree, modes=fixed)), modes=fixed)
     if scheme != "separate":
         return run(pose(tree, scheme))
     # The users' bits, not only their energy, decide the result, so the fast solver overshoots there.
     tightly = partial(fast.solve_fast, tree.system, tolerance=tolerance, margin=1e-5) if solver == "fast" else run
-    return solve_separate(tree.system, pose(tree), run, tightly)
+    return solve_separate(tree, run, tightly)
 
 
 def _solve_or_fail(solver: str, scheme: str, tolerance: float, instance: Instance) -> Solution | Exception:

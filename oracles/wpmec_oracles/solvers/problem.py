@@ -1,12 +1,15 @@
 """Between trees in SI units and the kernels' arrays. Every solver's answer leaves through here."""
 
+from typing import Any
+
 import numpy as np
 
 from wpmec_gym import InputError, System
+from wpmec_gym.checks import require
 from wpmec_gym.model import unchecked_schedule
 from wpmec_oracles.solvers.kernels import certificate, layout
 from wpmec_oracles.solvers.kernels.certificate import Proof
-from wpmec_oracles.solvers.kernels.layout import Answer, Problem
+from wpmec_oracles.solvers.kernels.layout import Answer, Problem, Sharing
 from wpmec_oracles.solvers.solution import Prices, Solution
 from wpmec_oracles.solvers.tree import Tree
 
@@ -38,19 +41,35 @@ def _waiting_limit(tree: Tree, deadline: int) -> np.ndarray:
 def _caps(tree: Tree) -> np.ndarray:
     system, users = tree.system, tree.system.num_users
     cap = np.full((len(tree.parent), 4 * users + 2), np.inf)
-    local, offload, battery, queue = (cap[:, block * users : (block + 1) * users] for block in range(4))
+    local, offload, battery, queue = (cap[:, block(index, users)] for index in range(4))
     local[:], battery[:] = system.max_local_bits, system.limit("battery_capacity")
-    offload[:], cap[:, layout.SERVER] = system.max_offload_bits(tree.uplink_gain), system.max_server_bits
+    cap[:, layout.SERVER] = system.max_server_bits
+    if not system.shares_time:  # Else the radio caps the rate, not the bits.
+        offload[:] = system.max_offload_bits(tree.uplink_gain)
     if system.task_deadline is not None:
         queue[:], cap[:, layout.BACKLOG] = _waiting_limit(tree, system.task_deadline), 0.0
     return cap
 
 
-def pose(tree: Tree, scheme: str = "joint") -> Problem:
+def _fix_modes(tree: Tree, modes: np.ndarray, arrivals: np.ndarray, cap: np.ndarray) -> None:
+    """Pin the local bits where a mode is one, and the offloaded bits where it is zero. NaN leaves a user free."""
+    system, sending = tree.system, modes == 1
+    local, offload, _, queue = np.split(cap[:, : layout.SERVER], 4, axis=1)
+    local[sending], offload[modes == 0] = 0.0, 0.0
+    if system.drop_cost is not None:
+        return
+    stranded = sending & ~np.isin(np.arange(len(modes)), tree.parent)[:, None]  # Nothing is offloaded in a last slot.
+    if system.max_transmit_power is not None and sending.any():
+        raise InputError("max_transmit_power can force a user that only offloads to drop bits: set drop_cost")
+    rule = "false where bits arrive in the last slot, as those cannot be offloaded; or set drop_cost"
+    require("modes", sending, ~(stranded & (arrivals > 0)), rule)
+    nodes, users = np.nonzero(stranded[1:])
+    queue[tree.parent[nodes + 1], users] = 0.0
+
+
+def pose(tree: Tree, scheme: str = "joint", modes: np.ndarray | None = None) -> Problem:
     """The kernels' problem. Its arrays are fresh, so the caller may change them."""
     system, arrivals, demand = tree.system, tree.arrivals.copy(), np.zeros(tree.arrivals.shape)
-    if system.shares_time or np.ndim(system.drop_cost):
-        raise InputError("the oracle cannot solve time sharing, or a drop_cost for each user")
     arrivals[0] += tree.queue
     demand[0] -= tree.battery
     channel = tree.downlink * np.sqrt(system.harvest_efficiency)[:, None]
@@ -58,29 +77,50 @@ def pose(tree: Tree, scheme: str = "joint") -> Problem:
     costs = system.local_cost, system.offload_rate, system.server_cost
     if scheme == "full-offloading" and system.max_transmit_power is not None and system.drop_cost is None:
         raise InputError("max_transmit_power can force full-offloading to drop bits, so drop_cost must be set")
-    cap = _caps(tree) if system.limits() else None
-    saturation = np.full(system.num_users, system.slot_duration * system.limit("harvest_saturation"))
-    beam_cap, drop_cost = system.slot_duration * system.limit("max_beam_power"), system.limit("drop_cost")
-    restriction = RESTRICTIONS[scheme]
-    return Problem(*nodes, arrivals, demand, *costs, tree.backlog, restriction, cap, saturation, beam_cap, drop_cost)
+    cap: Any = _caps(tree) if system.limits() or modes is not None else None
+    if modes is not None:
+        _fix_modes(tree, modes, arrivals, cap)
+    users, slot, sharing = system.num_users, system.slot_duration, None
+    if system.shares_time:
+        circuit = np.zeros(users) if system.circuit_power is None else slot * system.circuit_power
+        sharing = Sharing(system.tdma, system.half_duplex, circuit, system.max_offload_bits(tree.uplink_gain))
+    harvest = np.full(users, slot * system.limit("harvest_saturation")), slot * system.limit("max_beam_power")
+    drops = np.full(users, system.limit("drop_cost"))
+    limits = cap, *harvest, max(drops.tolist()), drops, sharing
+    return Problem(*nodes, arrivals, demand, *costs, tree.backlog, RESTRICTIONS[scheme], *limits)
 
 
 def empty_answer(problem: Problem) -> Answer:
     nodes, users, antennas = problem.channel.shape
     covariance = np.zeros((nodes, antennas, antennas), complex)
-    variables, prices = layout.widths(users, layout.is_limited(problem))
+    variables, prices = layout.widths(users, layout.is_limited(problem), layout.shares_time(problem))
     return Answer(np.zeros((nodes, variables)), covariance, np.zeros((nodes, prices)))
+
+
+def equal_turn(problem: Problem) -> float:
+    """The share of a slot that each user can send in, if all get the same."""
+    return 1 / len(problem.local_cost) if layout.shares_time(problem) and problem.sharing.tdma else 1.0
+
+
+def block(index: int, users: int) -> slice:
+    """The columns of one block of variables or prices."""
+    return slice(index * users, (index + 1) * users)
 
 
 def to_solution(
     system: System, problem: Problem, answer: Answer, proof: Proof, iterations: int, retries: int = 0
 ) -> Solution:
-    users, primal, price = len(problem.local_cost), answer.primal, answer.price
+    users, primal, price, slot = len(problem.local_cost), answer.primal, answer.price, system.slot_duration
+    limits, time = [], None
+    if layout.is_limited(problem):
+        limits += price[:, layout.received_price_at(users, 0) : layout.BEAM_PRICE], price[:, layout.BEAM_PRICE]
+    if layout.shares_time(problem):
+        limits.append(price[:, layout.TIME_PRICE * users] / slot)
+        time = slot * primal[:, block(layout.TIME, users)]
     bits = primal[:, :users], primal[:, users : 2 * users], primal[:, layout.SERVER]
-    schedule = unchecked_schedule(*bits, answer.covariance / system.slot_duration)
-    limits = (price[:, 2 * users : 3 * users], price[:, layout.BEAM_PRICE]) if layout.is_limited(problem) else ()
+    schedule = unchecked_schedule(*bits, answer.covariance / slot, time)
     prices = Prices(price[:, :users], price[:, users : 2 * users], price[:, -1], *limits)
-    drops = proof.dropped_bits, system.drop_cost or 0.0
+    drops = proof.dropped_bits, system.mean_drop_cost(proof.drop_charge, proof.dropped_bits)
     return Solution(proof.energy, proof.bound, schedule, prices, iterations, retries, *drops)
 
 

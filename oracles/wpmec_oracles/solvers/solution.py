@@ -1,6 +1,6 @@
 """What the solvers return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,12 +18,16 @@ class Prices:
     received: np.ndarray = None  # type: ignore[assignment]
     # π, joules per joule of the beam's cap: (slots,). Without that cap it is zero.
     beam: np.ndarray = None  # type: ignore[assignment]
+    # Joules for one more second of the time that is shared: (slots,). Without time sharing it is zero.
+    time: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.received is None:
             self.__dict__.update(received=self.energy)
         if self.beam is None:
             self.__dict__.update(beam=np.zeros(len(self.server)))
+        if self.time is None:
+            self.__dict__.update(time=np.zeros(len(self.server)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,10 @@ class Solution:
     iterations: int
     retries: int = 0  # restarts with more cautious settings
     dropped_bits: float = 0.0  # by the users and the server
-    drop_cost: float = 0.0  # joules for each
+    drop_cost: float = 0.0  # joules for each, in the mean if the users have their own
+    # Under binary offloading, true where a user only offloads and false where it only computes: (slots, users).
+    modes: np.ndarray | None = None
+    proved: bool = True  # whether ``lower_bound`` is within the tolerance of ``cost``
 
     @property
     def cost(self) -> float:
@@ -62,4 +69,5 @@ def uncertified(solver: str, tolerance: float, best: Solution | None, advice: st
     found = "it found no schedule"
     if best is not None:
         found = f"the optimum lies between {best.lower_bound:.9g} and {best.cost:.9g} J"
+    best = best and replace(best, proved=False)
     return SolverError(f"{solver} could not certify the optimum to {tolerance:g}: {found}{advice}", best)

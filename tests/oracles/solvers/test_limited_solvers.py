@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from proofs import assert_agree, assert_feasible, assert_mean_of_paths, assert_proof, first_slots
 from support import REFERENCE, changed, near, reference
-from wpmec_gym import InputError, Instance, Schedule, check_schedule
+from wpmec_gym import InputError, Instance
 from wpmec_gym.model.limits import LIMITS
 from wpmec_gym.model.trajectory import follow_schedule
 from wpmec_oracles import SCHEMES, Tree, solve
@@ -19,29 +20,6 @@ BRACKETS = json.loads((REFERENCE / "limits/expected.json").read_text())
 SENSOR = reference("limits/sensor")
 NO_LIMITS = dict.fromkeys(LIMITS)
 NO_DROPS = NO_LIMITS | {"battery_capacity": 1e-6, "max_transmit_power": 5e-5, "task_deadline": 2}
-
-
-def first_slots(instance, slots, **fields):
-    arrays = {name: getattr(instance, name)[:slots] for name in ("downlink", "uplink_gain", "arrivals")}
-    return changed(instance, **arrays | fields)
-
-
-def assert_feasible(instance, solution):
-    check = check_schedule(instance, solution.schedule, tolerance=1e-10)
-    assert check.violations == ()
-    assert (check.cost, check.energy) == near((solution.cost, solution.energy), 1e-10)
-    assert abs(check.dropped_bits - solution.dropped_bits) <= 1e-11 * instance.arrivals.sum()
-
-
-def assert_proof(instance, solution, bracket):
-    assert_feasible(instance, solution)
-    assert solution.lower_bound <= bracket["upper"]
-    assert solution.cost >= bracket["lower"]
-
-
-def assert_agree(fast, slow):
-    assert max(fast.lower_bound, slow.lower_bound) <= min(fast.cost, slow.cost)
-    assert slow.cost == near(fast.cost, 1e-4)
 
 
 def sensor_tree(branching, rng, system=SENSOR.system, **start):
@@ -170,17 +148,7 @@ def test_the_certificate_brackets_the_least_cost_whatever_it_is_given():
 @pytest.mark.parametrize("deadline", [1, 2, 3, 4, 7])
 def test_a_trees_cost_is_the_mean_of_its_paths_schedules(deadline):
     tree = sensor_tree([2, 1, 3, 1], np.random.default_rng(0), replace(SENSOR.system, task_deadline=deadline))
-    solution, costs = solve(tree), []
-    for leaf in range(len(tree.parent) - 6, len(tree.parent)):
-        path = [leaf]
-        while path[0]:
-            path.insert(0, tree.parent[path[0]])
-        slots = tree.downlink[path], tree.uplink_gain[path], tree.arrivals[path]
-        schedule = Schedule(*(array[path] for array in solution.schedule.fields().values()))
-        check = check_schedule(Instance(*slots, **tree.system.constants()), schedule, 1e-10)
-        assert check.violations == ()
-        costs.append(check.cost)
-    assert solution.cost == near(np.mean(costs), 1e-10)
+    assert_mean_of_paths(tree, solve(tree))
 
 
 @pytest.mark.parametrize("due", [None, np.outer([3e4, 0, 2e4], [1, 0, 2, 1, 3, 1])])

@@ -9,21 +9,26 @@ from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
     BEAM_ROOM,
+    CHARGING,
     DROP,
     FULL_OFFLOADING,
+    IDLE,
     LOCAL,
     LOCAL_ONLY,
     MYOPIC,
     OFFLOAD,
     QUEUE,
+    RATE_ROOM,
     ROOM,
     SERVER,
     SERVER_DROP,
     SERVER_ROOM,
+    TIME,
     WASTE,
     Problem,
     Shape,
     is_limited,
+    shares_time,
     widths,
     zeros,
 )
@@ -51,24 +56,38 @@ def incoming_queue(problem: Problem, primal: np.ndarray, node: int, k: int) -> f
 def work_energy(problem: Problem, primal: np.ndarray, node: int, k: int) -> float:
     """(3) plus (4), plus the fixed demand."""
     local, offload = primal[node, k], primal[node, len(problem.local_cost) + k]
-    sending = problem.offload_cost[node, k] * math.expm1(problem.offload_rate * offload)
+    if shares_time(problem):
+        time = primal[node, TIME * len(problem.local_cost) + k]
+        power = problem.offload_cost[node, k] * math.expm1(problem.offload_rate * offload / time) if offload else 0.0
+        sending = time * (power + problem.sharing.circuit[k]) if power < np.inf else np.inf
+    else:
+        sending = problem.offload_cost[node, k] * math.expm1(problem.offload_rate * offload)
     return problem.local_cost[k] * local**3 + sending + problem.demand[node, k]
 
 
 @inlined
-def dropped_at(problem: Problem, primal: np.ndarray, node: int) -> float:
-    """The bits that the users and the server drop at a node."""
-    if not is_limited(problem):
-        return 0.0
-    users, total = len(problem.local_cost), primal[node, SERVER_DROP]
+def dropped_at(problem: Problem, primal: np.ndarray, node: int) -> tuple[float, float]:
+    """The bits that the users and the server drop at a node, and what that costs."""
+    if not is_limited(problem) or problem.drop_cost == np.inf:
+        return 0.0, 0.0
+    users, bits = len(problem.local_cost), primal[node, SERVER_DROP]
+    charge = problem.drop_cost * bits
     for k in range(users):
-        total += primal[node, DROP * users + k]
-    return total
+        bits += primal[node, DROP * users + k]
+        charge += problem.user_drop_cost[k] * primal[node, DROP * users + k]
+    return bits, charge
 
 
 @inlined
-def drop_charge(problem: Problem, bits: float) -> float:
-    return problem.drop_cost * bits if bits else 0.0
+def charging_share(problem: Problem, primal: np.ndarray, node: int) -> float:
+    """The share of the slot in which the access point may charge. It scales the beam's cap and the saturation."""
+    return primal[node, CHARGING * len(problem.local_cost)] if shares_time(problem) else 1.0
+
+
+@inlined
+def band_size(problem: Problem) -> int:
+    """How many users take turns on each band."""
+    return len(problem.local_cost) if problem.sharing.tdma else 1
 
 
 @inlined
@@ -108,6 +127,11 @@ def _mark_limits(problem: Problem, shape: Shape, node: int) -> None:
         if j != BACKLOG:  # Its cap is zero or infinite.
             free[SERVER_ROOM if j == SERVER else ROOM * users + j] = free[j] * (problem.cap[node, j] < np.inf)
     free[SERVER_DROP], free[BEAM_ROOM] = free[SERVER] * may_drop, problem.beam_cap < np.inf
+    if shares_time(problem):
+        free[CHARGING * users] = problem.sharing.half_duplex
+        for k in range(users):
+            free[TIME * users + k], free[IDLE * users + k] = free[OFFLOAD * users + k], k < users // band_size(problem)
+            free[RATE_ROOM * users + k] = free[TIME * users + k] * (problem.sharing.most_rate[node, k] < np.inf)
 
 
 @kernel
@@ -135,7 +159,7 @@ def _find_shape(problem: Problem, shape: Shape) -> None:
 @allocating
 def new_shape(problem: Problem) -> Shape:
     nodes, users = problem.arrivals.shape
-    columns, free = zeros(2, nodes), zeros(nodes, widths(users, is_limited(problem))[0])
+    columns, free = zeros(2, nodes), zeros(nodes, widths(users, is_limited(problem), shares_time(problem))[0])
     shape = Shape(columns[0], columns[1], free, 0.0 if problem.scheme == MYOPIC else 1.0)
     _find_shape(problem, shape)
     return shape

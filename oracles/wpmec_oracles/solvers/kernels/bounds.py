@@ -7,13 +7,12 @@ there is without limits, and ``unfold`` finds their steps from its solution.
 import numpy as np
 
 from wpmec_gym.numerics import inlined, kernel
-from wpmec_oracles.solvers.kernels.balances import drop_charge, dropped_at, saturate, saturation_slope
+from wpmec_oracles.solvers.kernels.balances import charging_share, dropped_at, saturate, saturation_slope
 from wpmec_oracles.solvers.kernels.layout import (
     BEAM,
     BEAM_PRICE,
     BEAM_ROOM,
     DROP,
-    RECEIVED,
     ROOM,
     SERVER,
     SERVER_DROP,
@@ -25,6 +24,8 @@ from wpmec_oracles.solvers.kernels.layout import (
     Problem,
     Shape,
     Workspace,
+    received_at,
+    received_price_at,
 )
 
 
@@ -46,33 +47,35 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
     """Add the limits and the harvest to a model that has neither. Returns the point's cost."""
     users, primal, price = len(problem.local_cost), point.primal, point.price
     gradient, stiffness, residual, value = model.gradient, model.stiffness, model.residual, 0.0
-    drop_cost = problem.drop_cost if problem.drop_cost < np.inf else 0.0
+    may_drop = problem.drop_cost < np.inf
     for node in range(len(primal)):
+        charging = charging_share(problem, primal, node)
         for j in range(4 * users):
             _add_cap(shape, point, model, node, j, ROOM * users + j)
         _add_cap(shape, point, model, node, SERVER, SERVER_ROOM)
         for k in range(users):
-            waste, drop, received = WASTE * users + k, DROP * users + k, RECEIVED * users + k
-            energy, saturation = primal[node, received], problem.saturation[k]
+            waste, drop, received = WASTE * users + k, DROP * users + k, received_at(users, k)
+            energy, saturation = primal[node, received], charging * problem.saturation[k]
             worth = price[node, k] * saturation_slope(energy, saturation)
             residual[node, k] += saturate(energy, saturation) - primal[node, waste]
             residual[node, users + k] -= primal[node, drop]
+            drop_cost = problem.user_drop_cost[k] if may_drop else 0.0
             gradient[node, waste], gradient[node, drop] = price[node, k], drop_cost - price[node, users + k]
-            gradient[node, received] = price[node, 2 * users + k] - worth
+            gradient[node, received] = price[node, received_price_at(users, k)] - worth
             stiffness[node, received] = 2.0 * worth / (saturation + energy)
             model.leak[node, k] = 1.0 / _stiffness(shape, point, node, waste)
             model.leak[node, users + k] = 1.0 / _stiffness(shape, point, node, drop)
         residual[node, -1] -= primal[node, SERVER_DROP]
-        gradient[node, SERVER_DROP] = drop_cost - price[node, -1]
+        gradient[node, SERVER_DROP] = (problem.drop_cost if may_drop else 0.0) - price[node, -1]
         serving, dropping = stiffness[node, SERVER], _stiffness(shape, point, node, SERVER_DROP)
         model.serving[node, 0], stiffness[node, SERVER_DROP] = serving, dropping
         stiffness[node, SERVER] = 1.0 / (1.0 / serving + 1.0 / dropping)
         if shape.free[node, BEAM_ROOM]:
-            residual[node, BEAM_PRICE] = problem.beam_cap - primal[node, BEAM] - primal[node, BEAM_ROOM]
+            residual[node, BEAM_PRICE] = charging * problem.beam_cap - primal[node, BEAM] - primal[node, BEAM_ROOM]
             gradient[node, BEAM_ROOM] = price[node, BEAM_PRICE]
             stiffness[node, BEAM] = _stiffness(shape, point, node, BEAM_ROOM)
         cost = primal[node, BEAM] + problem.server_cost * primal[node, SERVER] ** 3
-        value += shape.weight[node] * (cost + drop_charge(problem, dropped_at(problem, primal, node)))
+        value += shape.weight[node] * (cost + dropped_at(problem, primal, node)[1])
     return value
 
 

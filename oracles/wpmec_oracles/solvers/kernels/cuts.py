@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from wpmec_gym.numerics import allocating, entry, kernel
-from wpmec_oracles.solvers.kernels.certificate import best_cubic_bits, best_offload_bits, is_dual_feasible
+from wpmec_oracles.solvers.kernels.certificate import is_dual_feasible
+from wpmec_oracles.solvers.kernels.dual import best_cubic_bits, best_offload_bits
 from wpmec_oracles.solvers.kernels.layout import Problem
 
 NO_CUT = -1.0

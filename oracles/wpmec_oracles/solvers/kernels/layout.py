@@ -11,16 +11,31 @@ from wpmec_gym.numerics import WIDTH, Cones, Lanes, allocating, as_floats, featu
 LOCAL, OFFLOAD, BATTERY, QUEUE = range(4)
 SERVER, BACKLOG = -2, -1
 # Limits add more in between. Four blocks hold the room below the caps of the four above. Then come the energy that
-# is wasted, the bits that are dropped, and the energy that is received. BEAM, the energy sent, follows that directly.
-ROOM, WASTE, DROP, RECEIVED = 4, 8, 9, 10
+# is wasted and the bits that are dropped. The energy that each user receives stands just before BEAM, the energy sent.
+ROOM, WASTE, DROP = 4, 8, 9
 BEAM, BEAM_ROOM, SERVER_DROP, SERVER_ROOM = range(-6, -2)
+# Time sharing adds blocks for the shares of the slot in which users send, the room below their radios' caps, each
+# band's idle share, and the exponents of (4). One variable follows: the share in which the access point may charge.
+TIME, RATE_ROOM, IDLE, EXPONENT, CHARGING = range(10, 15)
 # A node's balance equations and their prices: a block of users for energy, one for tasks, and last the server.
 # Limits add, in between, a block for the energy received and then the beam's cap.
 BEAM_PRICE = -2
+# Before those, time sharing adds a block for the equations that tie the exponents, one for the price of each user's
+# band, and what the whole slot is worth. The sweep steps none of them: they follow from the rest.
+LINK, BAND_PRICE, TIME_PRICE = range(2, 5)
 
 Array = Any  # An array, or None where a problem lacks the feature. Each such kind of problem is compiled apart.
 JOINT, LOCAL_ONLY, FULL_OFFLOADING, MYOPIC = range(4)
 STIFF = 1e130  # The curvature that pins a variable which must be zero.
+
+
+class Sharing(NamedTuple):
+    """How the time of a slot is shared."""
+
+    tdma: bool
+    half_duplex: bool
+    circuit: np.ndarray  # (users,): joules that a radio's circuits draw in a whole slot
+    most_rate: np.ndarray  # (nodes, users): the most bits that a user can send in a whole slot
 
 
 class Problem(NamedTuple):
@@ -38,9 +53,11 @@ class Problem(NamedTuple):
     backlog: float  # at the start
     scheme: int
     cap: Array  # (nodes, 4·users + 2): on the variables that there are without limits. None: no limits at all.
-    saturation: np.ndarray  # (users,): τS. This and the next two are infinite where there is no such limit.
+    saturation: np.ndarray  # (users,): τS. This and the next three are infinite where there is no such limit.
     beam_cap: float  # τP
-    drop_cost: float
+    drop_cost: float  # the server's, which is the highest
+    user_drop_cost: np.ndarray  # (users,)
+    sharing: Any  # Sharing, or None. It counts as a limit.
 
 
 class Shape(NamedTuple):
@@ -70,6 +87,7 @@ class Model(NamedTuple):
     expected: np.ndarray  # (nodes, equations): the children's mean prices
     leak: Array  # (nodes, 2·users): how the wasted energy and the dropped bits answer to their prices
     serving: Array  # (nodes, 2): the server's own stiffness and force, before those of its drops join them
+    turns: Array  # (nodes, 6, users): how the uses of time answer to the prices
 
 
 class Beams(NamedTuple):
@@ -84,12 +102,12 @@ class Beams(NamedTuple):
     weight: Lanes  # (blocks,): probabilities, zero in the padding
 
 
-class Meters(NamedTuple):
-    """Under limits, what is measured of a covariance: each user's received energy, and last its trace."""
+class Harvesting(NamedTuple):
+    """Under limits, the totals that a covariance is priced by: each user's received energy, and last its trace."""
 
-    coupling: Lanes  # (blocks, meters, meters): how the meters answer to their prices
+    coupling: Lanes  # (blocks, totals, totals): how the totals answer to their prices
     factor: Lanes  # the same shape: Cholesky's, of the coupling plus the compliance
-    vectors: Lanes  # (blocks, 5, meters)
+    vectors: Lanes  # (blocks, 6, totals)
 
 
 class Sweep(NamedTuple):
@@ -134,7 +152,7 @@ class Workspace(NamedTuple):
     tuning: Tuning
     point: Point
     beams: Beams  # the rest of the point
-    meters: Any  # Meters, under limits
+    harvesting: Any  # Harvesting, under limits
     model: Model  # at the point
     sweep: Sweep  # the model's Newton system, factored
     step: Point
@@ -147,14 +165,32 @@ def is_limited(problem: Problem) -> bool:
     return problem.cap is not None
 
 
+@feature
+def shares_time(problem: Problem) -> bool:
+    return problem.sharing is not None
+
+
+@register_jitable
+def received_at(users: int, k: int) -> int:
+    """The variable for the energy that a user receives. One more user gives the beam's."""
+    return BEAM - users + k
+
+
+@register_jitable
+def received_price_at(users: int, k: int) -> int:
+    return BEAM_PRICE - users + k
+
+
 @inlined
 def cap_of(problem: Problem, node: int, variable: int) -> float:
     return problem.cap[node, variable] if is_limited(problem) else np.inf
 
 
 @register_jitable
-def widths(users: int, limited: bool) -> tuple[int, int]:
+def widths(users: int, limited: bool, sharing: bool) -> tuple[int, int]:
     """How many variables a node has, and how many prices."""
+    if sharing:
+        return 15 * users + 7, 5 * users + 3
     return (11 * users + 6, 3 * users + 2) if limited else (4 * users + 2, 2 * users + 1)
 
 
@@ -166,7 +202,7 @@ def zeros(rows: int, columns: int) -> np.ndarray:
 @allocating
 def new_point(problem: Problem) -> Point:
     nodes, users = problem.arrivals.shape
-    variables, prices = widths(users, is_limited(problem))
+    variables, prices = widths(users, is_limited(problem), shares_time(problem))
     return Point(zeros(nodes, variables), zeros(nodes, variables), zeros(nodes, prices))
 
 
@@ -176,7 +212,8 @@ def new_model(problem: Problem) -> Model:
     a, b = new_point(problem), new_point(problem)
     slope, expected = zeros(nodes, 2 * users), zeros(nodes, a.price.shape[1])
     leak, serving = (zeros(nodes, 2 * users), zeros(nodes, 2)) if is_limited(problem) else (None, None)
-    return Model(a.price, slope, a.primal, a.dual, b.primal, b.price, expected, leak, serving)
+    turns = np.zeros((nodes, 6, users)) if shares_time(problem) else None
+    return Model(a.price, slope, a.primal, a.dual, b.primal, b.price, expected, leak, serving, turns)
 
 
 @allocating
@@ -187,9 +224,9 @@ def new_beams(nodes: int, users: int, antennas: int) -> Beams:
 
 
 @allocating
-def new_meters(nodes: int, users: int) -> Meters:
+def new_harvesting(nodes: int, users: int) -> Harvesting:
     blocks, size = (nodes + WIDTH - 1) // WIDTH, users + 1
-    return Meters(real_lanes(blocks, size, size), real_lanes(blocks, size, size), real_lanes(blocks, 5, size))
+    return Harvesting(real_lanes(blocks, size, size), real_lanes(blocks, size, size), real_lanes(blocks, 6, size))
 
 
 @allocating
@@ -207,5 +244,5 @@ def new_workspace(problem: Problem, shape: Shape, tuning: Tuning) -> Workspace:
     point, step, trial = new_point(problem), new_point(problem), new_point(problem)
     model, trial_model = new_model(problem), new_model(problem)
     beams = new_beams(nodes, users + antennas if is_limited(problem) else users, antennas)
-    meters, sweep = new_meters(nodes, users) if is_limited(problem) else None, new_sweep(nodes, users)
-    return Workspace(problem, shape, tuning, point, beams, meters, model, sweep, step, trial, trial_model)
+    harvesting, sweep = new_harvesting(nodes, users) if is_limited(problem) else None, new_sweep(nodes, users)
+    return Workspace(problem, shape, tuning, point, beams, harvesting, model, sweep, step, trial, trial_model)

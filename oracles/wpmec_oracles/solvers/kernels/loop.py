@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, cone, entry, kernel
-from wpmec_oracles.solvers.kernels import certificate, layout, meters, residuals, riccati, steps
+from wpmec_oracles.solvers.kernels import certificate, harvesting, layout, residuals, riccati, steps
 from wpmec_oracles.solvers.kernels.balances import new_shape
 from wpmec_oracles.solvers.kernels.certificate import Proof
 from wpmec_oracles.solvers.kernels.layout import Answer, Beams, Point, Problem, Tuning, Workspace, is_limited
@@ -36,7 +36,7 @@ def _iterate(work: Workspace, answer: Answer, scratch: np.ndarray) -> tuple[Proo
         steps.copy(work.point.primal, answer.primal)
         return certificate.prove(problem, shape, answer, work.trial.price, scratch), 0
     if not cost < 1e100:
-        return Proof(np.inf, 0.0, np.inf, 0.0), 0
+        return Proof(np.inf, 0.0, 0.0, np.inf, 0.0), 0
 
     iteration, length = 0, 1.0
     while True:
@@ -48,14 +48,14 @@ def _iterate(work: Workspace, answer: Answer, scratch: np.ndarray) -> tuple[Proo
             if giving_up or proof.cost - proof.bound <= tuning.goal * (proof.cost + tuning.negligible):
                 return proof, iteration
         if is_limited(problem):
-            meters.factor(work)
+            harvesting.factor(work)
         riccati.factor(problem, shape, work.model, work.beams, work.sweep, tuning.damping)
         length = _correct(work, now, _predict(work, now))
         if length > 0.0:
             steps.move_beams(work.beams, length)
-            steps.move(work.point, work.step, length, work.point)
+            steps.move(problem, work.point, work.step, length, work.point)
             if is_limited(problem):
-                meters.renew_slack(work)
+                harvesting.renew_slack(work)
         iteration += 1
 
 
@@ -64,7 +64,7 @@ def _assess(work: Workspace) -> Progress:
     problem, shape, point, model = work.problem, work.shape, work.point, work.model
     cone_gap = residuals.linearise_beams(work.beams)
     if is_limited(problem):
-        meters.read(work)
+        harvesting.read(work)
     value = residuals.linearise(problem, shape, point, model)
     if not is_limited(problem):
         residuals.add_harvest(work.beams, model)
@@ -113,7 +113,7 @@ def _correct(work: Workspace, now: Progress, target: float) -> float:
             rate, _, cone_cross = steps.complete(work, True)
             reach = tuning.reach - 0.1 * (1.0 - 1.0 / max(rate, 1.0))
             length = 1.0 / max(max(rate / reach, steps.exponent_rate(problem, step) / tuning.max_exponent_rise), 1.0)
-        steps.move(point, step, length, trial)
+        steps.move(problem, point, step, length, trial)
         residuals.linearise(problem, shape, trial, work.trial_model)
         if not is_limited(problem):
             steps.foresee_harvest(beams, step, length, work.trial_model)

@@ -5,22 +5,25 @@ import math
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, Lanes, cone, fill, get_lane, kernel
-from wpmec_oracles.solvers.kernels import bounds
+from wpmec_oracles.solvers.kernels import bounds, time_sharing
 from wpmec_oracles.solvers.kernels.balances import incoming_backlog, incoming_queue
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
+    EXPONENT,
     LOCAL,
     OFFLOAD,
     QUEUE,
     SERVER,
     STIFF,
+    TIME,
     Beams,
     Model,
     Point,
     Problem,
     Shape,
     is_limited,
+    shares_time,
 )
 
 
@@ -71,9 +74,13 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
         for k in range(users):
             local, offload = primal[node, LOCAL * users + k], primal[node, OFFLOAD * users + k]
             energy_price, task_price = price[node, k], price[node, users + k]
-            sending = problem.offload_cost[node, k] * math.expm1(rate * offload)
+            exponent = primal[node, EXPONENT * users + k] if shares_time(problem) else rate * offload
+            sending = problem.offload_cost[node, k] * math.expm1(exponent)
             local_slope = 3.0 * problem.local_cost[k] * local**2
             offload_slope = rate * (sending + problem.offload_cost[node, k])
+            curvature = energy_price * rate * offload_slope
+            if shares_time(problem):
+                sending, curvature = primal[node, TIME * users + k] * (sending + problem.sharing.circuit[k]), 0.0
             spent = problem.local_cost[k] * local**3 + sending + problem.demand[node, k]
             stored = shape.carry * primal[parent, BATTERY * users + k] if parent >= 0 else 0.0
             cost += energy_price * spent
@@ -86,7 +93,7 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
             gradient[node, BATTERY * users + k] = energy_price - shape.carry * ahead[k]
             gradient[node, QUEUE * users + k] = ahead[users + k] - task_price
             stiffness[node, LOCAL * users + k] = energy_price * 6.0 * problem.local_cost[k] * local
-            stiffness[node, OFFLOAD * users + k] = energy_price * rate * offload_slope
+            stiffness[node, OFFLOAD * users + k] = curvature
             stiffness[node, BATTERY * users + k] = stiffness[node, QUEUE * users + k] = 0.0
         model.residual[node, -1] = incoming_backlog(problem, primal, node) - server - primal[node, BACKLOG]
         gradient[node, SERVER] = 3.0 * problem.server_cost * server**2 - price[node, -1]
@@ -96,7 +103,11 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
             barrier = point.dual[node, j] / primal[node, j]
             stiffness[node, j] = stiffness[node, j] + barrier if shape.free[node, j] else STIFF
         value += shape.weight[node] * cost
-    return bounds.linearise(problem, shape, point, model) if is_limited(problem) else value
+    if is_limited(problem):
+        value = bounds.linearise(problem, shape, point, model)
+    if shares_time(problem):
+        time_sharing.linearise(problem, shape, point, model)
+    return value
 
 
 @kernel

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, Lanes, fill, get_lane, if_positive, inlined, kernel, with_lane
+from wpmec_oracles.solvers.kernels import time_sharing
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
@@ -24,6 +25,7 @@ from wpmec_oracles.solvers.kernels.layout import (
     Problem,
     Shape,
     Sweep,
+    shares_time,
 )
 
 # A node's vectors: the cost-to-go's gradient at no change of state, the prices' step at no change of state,
@@ -136,6 +138,8 @@ def factor(problem: Problem, shape: Shape, model: Model, beams: Beams, sweep: Sw
             for part in range(parts):
                 sweep.response[node, i, part] = sweep.compliance[node, i, part]
         _add_work(model, beams, node, sweep.response_floats[node])
+        if shares_time(problem):
+            time_sharing.add_response(problem, model, node, sweep.response_floats[node], scratch[_IN])
         _invert(sweep.response[node], sweep.response_floats[node], sweep.vectors[0], scratch, damping)
         if node:
             _pass_up(model, sweep, node, problem.parent[node], problem.branch[node], 0 if shape.carry else users)
@@ -204,5 +208,7 @@ def solve(problem: Problem, shape: Shape, model: Model, sweep: Sweep, step: Poin
             step.primal[node, BATTERY * users + k] = v[_HANDED, k]
             step.primal[node, QUEUE * users + k] = v[_HANDED, users + k]
             step.price[node, k], step.price[node, users + k] = -energy, task
+        if shares_time(problem):
+            time_sharing.respond(problem, model, node, v[_OUT], step.primal[node], v[_IN])
         for j in range(step.primal.shape[1]):
             step.primal[node, j] *= shape.free[node, j]

@@ -6,7 +6,8 @@ import numpy as np
 
 from wpmec_gym.numerics import WIDTH, balanced_local_bits, cone, fill, inlined, kernel, pair, with_lane
 from wpmec_oracles.solvers.kernels.balances import (
-    drop_charge,
+    band_size,
+    charging_share,
     dropped_at,
     incoming_backlog,
     incoming_queue,
@@ -20,20 +21,27 @@ from wpmec_oracles.solvers.kernels.layout import (
     BATTERY,
     BEAM_PRICE,
     BEAM_ROOM,
+    CHARGING,
     DROP,
+    EXPONENT,
+    IDLE,
     LOCAL,
     OFFLOAD,
     QUEUE,
+    RATE_ROOM,
     ROOM,
     SERVER,
     SERVER_DROP,
     SERVER_ROOM,
+    TIME,
     WASTE,
     Problem,
     Shape,
     Workspace,
     cap_of,
     is_limited,
+    received_price_at,
+    shares_time,
 )
 
 _FIRST_PRODUCT = 0.05  # Of bits and their multipliers, over a node's cost: about that of the batteries.
@@ -41,9 +49,12 @@ _FULL = 0.8  # The share of a cap that the start may take.
 
 
 @kernel
-def _split(problem: Problem, node: int, k: int, bits: float, server_price: float) -> float:
+def _split(problem: Problem, primal: np.ndarray, node: int, k: int, bits: float, server_price: float) -> float:
     """The bits to offload, strictly between none and all, at about equal marginal cost."""
     local_cost, offload_cost, rate = problem.local_cost[k], problem.offload_cost[node, k], problem.offload_rate
+    if shares_time(problem):
+        time = primal[node, TIME * len(problem.local_cost) + k]
+        offload_cost, rate = offload_cost * time, rate / time
     local = balanced_local_bits(bits, local_cost, offload_cost, rate)
     local = max(local, math.sqrt(server_price * cone.squared_norm(problem.channel[node, k]) / (3.0 * local_cost)))
     least = min(min(0.05 * bits, 0.5 / rate), 0.3 * local_cost * bits**3 / (offload_cost * rate))
@@ -66,10 +77,16 @@ def _fit_work(problem: Problem, shape: Shape, primal: np.ndarray, node: int, k: 
         return
     reached = problem.saturation[k]
     if problem.beam_cap < np.inf:
-        reached = saturate(_most_power(problem) * gain, reached)
-    budget = 0.3 * min(reached, problem.drop_cost * bits * gain)
+        reached = charging_share(problem, primal, node) * saturate(_most_power(problem) * gain, reached)
+    budget = 0.3 * min(reached, problem.user_drop_cost[k] * bits * gain)
     most_local = min(_FULL * cap[local], (budget / problem.local_cost[k]) ** (1.0 / 3.0))
-    most_offload = min(_FULL * cap[offload], math.log1p(budget / problem.offload_cost[node, k]) / problem.offload_rate)
+    most_offload, time = _FULL * cap[offload], 1.0
+    if shares_time(problem) and shape.free[node, offload]:  # Half the budget goes to the circuits.
+        budget *= 0.5
+        time = primal[node, TIME * users + k] = min(primal[node, TIME * users + k], budget / problem.sharing.circuit[k])
+        most_offload = min(most_offload, _FULL * time * problem.sharing.most_rate[node, k])
+    exponent = math.log1p(budget / (time * problem.offload_cost[node, k]))
+    most_offload = min(most_offload, time * exponent / problem.offload_rate)
     extra_local, extra_offload = (
         max(primal[node, local] - most_local, 0.0),
         max(primal[node, offload] - most_offload, 0.0),
@@ -89,6 +106,38 @@ def _fit_server(problem: Problem, primal: np.ndarray, node: int) -> None:
 
 
 @kernel
+def _share_slot(problem: Problem, shape: Shape, primal: np.ndarray, node: int) -> None:
+    """Give the users of each band turns by the bits that wait, but none whose circuits cost more than computing."""
+    users, size = len(problem.local_cost), band_size(problem)
+    primal[node, CHARGING * users], left = (0.4, 0.5) if problem.sharing.half_duplex else (1.0, 0.9)
+    for band in range(users // size):
+        total = 0.0
+        for k in range(band * size, band * size + size):
+            total += shape.free[node, TIME * users + k] * incoming_queue(problem, primal, node, k)
+        for k in range(band * size, band * size + size):
+            if shape.free[node, TIME * users + k]:
+                bits = incoming_queue(problem, primal, node, k)
+                time = left * (0.9 * bits / total + 0.1 / size)
+                if shape.free[node, LOCAL * users + k]:
+                    time = min(time, problem.local_cost[k] * bits**3 / problem.sharing.circuit[k])
+                primal[node, TIME * users + k] = time
+
+
+@kernel
+def _close_slot(problem: Problem, shape: Shape, primal: np.ndarray, node: int) -> None:
+    """Set what follows from the turns and their bits."""
+    users, size, row = len(problem.local_cost), band_size(problem), primal[node]
+    for band in range(users // size):
+        row[IDLE * users + band] = 1.0 - problem.sharing.half_duplex * row[CHARGING * users]
+    for k in range(users):
+        time, bits = row[TIME * users + k], row[OFFLOAD * users + k]
+        row[IDLE * users + k // size] -= time
+        row[EXPONENT * users + k] = problem.offload_rate * bits / time if time else 0.0
+        if shape.free[node, RATE_ROOM * users + k]:
+            row[RATE_ROOM * users + k] = time * problem.sharing.most_rate[node, k] - bits
+
+
+@kernel
 def _pace_bits(problem: Problem, shape: Shape, primal: np.ndarray, coming: np.ndarray) -> None:
     """Spread queues and backlog evenly, always leaving some. ``coming`` is zeroed scratch space."""
     users, free = len(problem.local_cost), shape.free
@@ -102,6 +151,8 @@ def _pace_bits(problem: Problem, shape: Shape, primal: np.ndarray, coming: np.nd
     server_price = 3.0 * problem.server_cost * (load / max(shape.left[0], 1.0)) ** 2
     for node in range(len(problem.parent)):
         left, offloaded = shape.left[node], 0.0
+        if shares_time(problem):
+            _share_slot(problem, shape, primal, node)
         for k in range(users):
             bits = queue = incoming_queue(problem, primal, node, k)
             offload = 0.0
@@ -109,12 +160,12 @@ def _pace_bits(problem: Problem, shape: Shape, primal: np.ndarray, coming: np.nd
             if free[node, QUEUE * users + k]:
                 bits = min((queue + coming[node, k]) / left, 0.8 * queue)
                 if both and left == 1:  # The rest must be computed locally, so leave about as much as now.
-                    bits = max(bits, _split(problem, node, k, queue, server_price))
+                    bits = max(bits, _split(problem, primal, node, k, queue, server_price))
             waiting, most = queue - bits, _FULL * cap_of(problem, node, QUEUE * users + k)
             if waiting > most:
                 bits, waiting = queue - most, most
             if free[node, OFFLOAD * users + k]:
-                offload = _split(problem, node, k, bits, server_price) if both else bits
+                offload = _split(problem, primal, node, k, bits, server_price) if both else bits
             primal[node, LOCAL * users + k], primal[node, OFFLOAD * users + k] = bits - offload, offload
             primal[node, QUEUE * users + k] = waiting
             if is_limited(problem):
@@ -126,6 +177,8 @@ def _pace_bits(problem: Problem, shape: Shape, primal: np.ndarray, coming: np.nd
         primal[node, SERVER], primal[node, BACKLOG] = server, backlog - server
         if is_limited(problem):
             _fit_server(problem, primal, node)
+        if shares_time(problem):
+            _close_slot(problem, shape, primal, node)
 
 
 @kernel
@@ -139,9 +192,8 @@ def _enough_power(problem: Problem, primal: np.ndarray, node: int, charged: bool
         energy = work_energy(problem, primal, node, k) - min(problem.demand[node, k], 0.0)
         if charged:
             energy -= 0.6 * primal[problem.parent[node], BATTERY * users + k]
-        power = max(
-            power, unsaturate(1.5 * energy, problem.saturation[k]) / cone.squared_norm(problem.channel[node, k])
-        )
+        received = unsaturate(1.5 * energy, charging_share(problem, primal, node) * problem.saturation[k])
+        power = max(power, received / cone.squared_norm(problem.channel[node, k]))
     return power
 
 
@@ -169,18 +221,20 @@ def _charge_within_limits(work: Workspace, node: int, cost: float) -> float:
     problem, shape, users = work.problem, work.shape, len(work.problem.local_cost)
     primal, dual, price, parent = work.point.primal, work.point.dual, work.point.price, problem.parent[node]
     wanted = max(_enough_power(problem, primal, node, False), cost / shape.weight[node])
-    power = min(wanted, _most_power(problem))
+    charging = charging_share(problem, primal, node)
+    power = min(wanted, charging * _most_power(problem))
     if shape.free[node, BEAM_ROOM]:
-        primal[node, BEAM_ROOM] = problem.beam_cap - problem.channel.shape[2] * power
+        primal[node, BEAM_ROOM] = charging * problem.beam_cap - problem.channel.shape[2] * power
         price[node, BEAM_PRICE] = dual[node, BEAM_ROOM] = max(wanted / power - 1.0, wanted / primal[node, BEAM_ROOM])
     for k in range(users):
         received, battery = power * cone.squared_norm(problem.channel[node, k]), BATTERY * users + k
-        held = saturate(received, problem.saturation[k]) + (primal[parent, battery] if parent >= 0 else 0.0)
+        saturation = charging * problem.saturation[k]
+        held = saturate(received, saturation) + (primal[parent, battery] if parent >= 0 else 0.0)
         spare = held - work_energy(problem, primal, node, k)
         primal[node, battery] = 0.5 * min(spare, problem.cap[node, battery]) * shape.free[node, battery]
         primal[node, WASTE * users + k] = spare - primal[node, battery]
         price[node, k] = 0.9 * power * (1.0 + price[node, BEAM_PRICE]) / (users * max(held, spare))
-        price[node, 2 * users + k] = price[node, k] * saturation_slope(received, problem.saturation[k])
+        price[node, received_price_at(users, k)] = price[node, k] * saturation_slope(received, saturation)
         dual[node, WASTE * users + k] = price[node, k]
     return power
 
@@ -189,15 +243,15 @@ def _charge_within_limits(work: Workspace, node: int, cost: float) -> float:
 def _make_room(work: Workspace, node: int, product: float) -> None:
     """Set the room below each cap, and drop at least the bits that cost ``product``."""
     problem, free, primal, users = work.problem, work.shape.free[node], work.point.primal, len(work.problem.local_cost)
-    least = product / problem.drop_cost
     for j in range(4 * users):
         if free[ROOM * users + j]:
             primal[node, ROOM * users + j] = problem.cap[node, j] - primal[node, j]
     if free[SERVER_ROOM]:
         primal[node, SERVER_ROOM] = problem.cap[node, SERVER] - primal[node, SERVER]
     for k in range(users):
+        least = product / problem.user_drop_cost[k]
         primal[node, DROP * users + k] += min(least, 0.1 * incoming_queue(problem, primal, node, k))
-    primal[node, SERVER_DROP] += min(least, 0.1 * incoming_backlog(problem, primal, node))
+    primal[node, SERVER_DROP] += min(product / problem.drop_cost, 0.1 * incoming_backlog(problem, primal, node))
 
 
 @kernel
@@ -208,7 +262,7 @@ def _set_cone(work: Workspace, node: int) -> None:
     beams.weight[block] = with_lane(beams.weight[block], lane, work.shape.weight[node])
     for k in range(users):
         cone.set_channel(beams.cones, block, lane, k, problem.channel[node, k], 1.0)
-        prices[k] = with_lane(prices[k], lane, price[2 * users + k if is_limited(problem) else k])
+        prices[k] = with_lane(prices[k], lane, price[received_price_at(users, k) if is_limited(problem) else k])
     for k in range(users, len(prices)):
         beams.cones.rows[block, k, k - users] = pair(1.0, 0.0)
         prices[k] = with_lane(prices[k], lane, -price[BEAM_PRICE])
@@ -224,7 +278,7 @@ def start(work: Workspace) -> float:
     for node in range(nodes):
         server = problem.server_cost * primal[node, SERVER] ** 3
         cost += shape.weight[node] * (_enough_power(problem, primal, node, False) + server)
-        cost += shape.weight[node] * drop_charge(problem, dropped_at(problem, primal, node))
+        cost += shape.weight[node] * dropped_at(problem, primal, node)[1]
     cost /= nodes
     if not 0.0 < cost < 1e100:
         return cost

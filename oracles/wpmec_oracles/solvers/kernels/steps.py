@@ -3,11 +3,12 @@
 import numpy as np
 
 from wpmec_gym.numerics import WIDTH, cone, fill, get_lane, if_positive, kernel, largest, maximum, with_lane
-from wpmec_oracles.solvers.kernels import bounds, meters, riccati
+from wpmec_oracles.solvers.kernels import bounds, harvesting, riccati, time_sharing
 from wpmec_oracles.solvers.kernels.balances import incoming_backlog
 from wpmec_oracles.solvers.kernels.layout import (
     BACKLOG,
     BATTERY,
+    EXPONENT,
     LOCAL,
     OFFLOAD,
     QUEUE,
@@ -19,6 +20,7 @@ from wpmec_oracles.solvers.kernels.layout import (
     Shape,
     Workspace,
     is_limited,
+    shares_time,
 )
 from wpmec_oracles.solvers.kernels.residuals import expect, lane_sum
 
@@ -48,7 +50,9 @@ def aim(work: Workspace, target: float, correction: float) -> None:
                 beams.harvest[block, 1, k] = -beams.harvest[block, 0, k]
     if is_limited(work.problem):
         bounds.fold(work)
-        meters.fold(work)
+        harvesting.fold(work)
+        if shares_time(work.problem):
+            time_sharing.fold(work)
         return
     users = beams.harvest.shape[2]
     for node in range(len(point.primal)):
@@ -75,6 +79,8 @@ def _subtract(problem: Problem, shape: Shape, model: Model, beams: Beams, step: 
     users, change, price = len(problem.local_cost), step.primal, step.price
     force, left, ahead = model.force, model.imbalance, model.expected
     expect(problem, price, ahead)
+    if shares_time(problem):
+        time_sharing.account(model, change)
     for node in range(len(change)):
         for k in range(users):
             energy, task = price[node, k], price[node, users + k]
@@ -139,7 +145,9 @@ def complete(work: Workspace, aimed: bool) -> tuple[float, float, float]:
     shape, point, beams, step = work.shape, work.point, work.beams, work.step
     if is_limited(work.problem):
         bounds.unfold(work)
-        meters.unfold(work)
+        if shares_time(work.problem):
+            time_sharing.unfold(work)
+        harvesting.unfold(work)
     else:
         _gather_prices(beams, step)
     rate = cross = 0.0
@@ -166,8 +174,8 @@ def exponent_rate(problem: Problem, step: Point) -> float:
     users, rise = len(problem.local_cost), 0.0
     for node in range(len(step.primal)):
         for k in range(users):
-            rise = max(rise, step.primal[node, OFFLOAD * users + k])
-    return rise * problem.offload_rate
+            rise = max(rise, step.primal[node, (EXPONENT if shares_time(problem) else OFFLOAD) * users + k])
+    return rise if shares_time(problem) else rise * problem.offload_rate
 
 
 @kernel
@@ -183,10 +191,12 @@ def copy(origin: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def move(point: Point, step: Point, length: float, trial: Point) -> None:
+def move(problem: Problem, point: Point, step: Point, length: float, trial: Point) -> None:
     _move(point.primal, step.primal, length, trial.primal)
     _move(point.dual, step.dual, length, trial.dual)
     _move(point.price, step.price, length, trial.price)
+    if shares_time(problem):
+        time_sharing.temper_exponents(len(problem.local_cost), step, length, trial)
 
 
 @kernel
