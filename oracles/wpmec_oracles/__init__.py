@@ -9,6 +9,7 @@ from wpmec_oracles.scoring.explanation import Explanation, explain
 from wpmec_oracles.scoring.regret import RegretReward
 from wpmec_oracles.scoring.report import Report
 from wpmec_oracles.scoring.wrapper import OptimalityGap
+from wpmec_oracles.solvers.modes import search_modes
 from wpmec_oracles.solvers.oracle import SCHEMES, SOLVERS, solve, solve_many
 from wpmec_oracles.solvers.solution import Prices, Solution, SolverError
 from wpmec_oracles.solvers.tree import Tree
@@ -31,6 +32,7 @@ __all__ = [
     "evaluate",
     "explain",
     "schedule_actions",
+    "search_modes",
     "solve",
     "solve_many",
 ]

@@ -26,7 +26,7 @@ SOLVERS = tuple(TOLERANCES)  # The names that ``solve`` takes as ``solver``.
 SCHEMES = (*RESTRICTIONS, "separate")  # The names that ``solve`` takes as ``scheme``.
 
 
-def _check_options(solver: str, scheme: str, tolerance: float | None) -> float:
+def check_options(solver: str, scheme: str, tolerance: float | None) -> float:
     check_choice("solver", solver, SOLVERS)
     check_choice("scheme", scheme, SCHEMES)
     if solver == "ellipsoid" and scheme != "joint":
@@ -76,7 +76,7 @@ def solve(
     ``modes``, (slots, users), fixes binary offloading: where it is true a user only offloads, and where it is false it
     only computes. The bound then holds for the schedules with those modes.
     """
-    tolerance = _check_options(solver, scheme, tolerance)
+    tolerance = check_options(solver, scheme, tolerance)
     if isinstance(instance, Tree):
         if solver == "ellipsoid" or scheme not in ("joint", "local-only"):
             raise InputError("a tree needs the solver fast or cvxpy, and the scheme joint or local-only")
@@ -126,7 +126,7 @@ def solve_many(
     """
     if isinstance(instances, str) or not isinstance(instances, Iterable):
         raise InputError("instances must be a list: for one instance, use solve")
-    task = partial(_solve_or_fail, solver, scheme, _check_options(solver, scheme, tolerance))
+    task = partial(_solve_or_fail, solver, scheme, check_options(solver, scheme, tolerance))
     label = "Solving" if progress else None
     results = list(parallel_map(task, list(instances), jobs, cluster, label, threads=solver == "fast", batch=16))
     if failed := [index for index, result in enumerate(results) if isinstance(result, Exception)]:
