@@ -6,9 +6,9 @@ from wpmec_oracles.playing.setups import Controller
 from wpmec_oracles.playing.teams import Team
 from wpmec_oracles.scoring.evaluation import evaluate
 from wpmec_oracles.scoring.explanation import Explanation, explain
+from wpmec_oracles.scoring.optimality_gap import OptimalityGap
 from wpmec_oracles.scoring.regret import RegretReward
 from wpmec_oracles.scoring.report import Report
-from wpmec_oracles.scoring.wrapper import OptimalityGap
 from wpmec_oracles.solvers.modes import search_modes
 from wpmec_oracles.solvers.oracle import SCHEMES, SOLVERS, solve, solve_many
 from wpmec_oracles.solvers.solution import Prices, Solution, SolverError

@@ -9,8 +9,8 @@ from wpmec_oracles import SolverError
 _OUR_PACKAGES = ("wpmec_gym", "wpmec_oracles", "wpmec_agents", "wpmec_bench")
 _CALLERS = (
     "wpmec_oracles.playing.episodes",
-    "wpmec_oracles.playing.wrapping",
-    "wpmec_oracles.playing.live",
+    "wpmec_oracles.playing.wrappers",
+    "wpmec_oracles.playing.training_env",
     "wpmec_oracles.playing.teams",
 )  # of an agent and its wrappers
 _EXHAUSTED = ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE")

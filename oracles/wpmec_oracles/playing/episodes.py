@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import Instance, Schedule, WpmecEnv, WpmecVectorEnv
-from wpmec_oracles.playing.meter import PARTS, Episode, Meter
+from wpmec_oracles.playing.accounting import PARTS, CostCounter, Episode
 from wpmec_oracles.playing.setups import Controller, find_setup, library_of
-from wpmec_oracles.playing.wrapping import Stack
+from wpmec_oracles.playing.wrappers import Stack
 
 _BARE = Stack()
 
@@ -51,19 +51,19 @@ def decider(agent: Any, env: Any, episodes: int) -> Callable[[Any], Any]:
 
 def play(agent: Any, env: WpmecEnv, instance: Instance, rng: np.random.Generator, stack: Stack = _BARE) -> Episode:
     """One episode. Any agent that has ``begin`` is told of its start, and that counts as its time."""
-    meter = Meter(env, instance)
-    outer, observe = stack.wrap(meter), stack.observer()
+    counter = CostCounter(env, instance)
+    outer, observe = stack.wrap(counter), stack.observer()
     observation, _ = outer.reset(seed=int(rng.integers(2**63)) if stack.wrappers else None)
     decide, started = decider(agent, env, 1), time.perf_counter()
     if hasattr(agent, "begin"):
         agent.begin(env.statistics, rng)
     seconds, terminated, truncated = time.perf_counter() - started, False, False
-    while not (meter.finished or terminated or truncated):
+    while not (counter.finished or terminated or truncated):
         started = time.perf_counter()
         action = decide(observe(observation))
         seconds += time.perf_counter() - started
         observation, _, terminated, truncated, _ = outer.step(action)
-    return meter.episode(seconds)
+    return counter.episode(seconds)
 
 
 def play_batch(

@@ -7,7 +7,7 @@ from gymnasium import Space, spaces
 
 from wpmec_gym import WpmecEnv
 from wpmec_gym.environments import VERSIONS, observation_space
-from wpmec_oracles.playing.wrapping import Spaces
+from wpmec_oracles.playing.wrappers import Spaces
 
 _PASS = "pass the training environment, or a list of its wrappers, as wrappers="
 

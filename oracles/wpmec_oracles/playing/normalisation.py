@@ -20,7 +20,7 @@ import numpy as np
 from gymnasium import spaces
 
 from wpmec_gym import InputError, WpmecEnv
-from wpmec_oracles.playing.wrapping import Stack
+from wpmec_oracles.playing.wrappers import Stack
 
 Clock = Callable[[np.ndarray], tuple[int, int] | None]  # A flat observation's slots left and in all, if it is raw.
 

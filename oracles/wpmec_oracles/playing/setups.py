@@ -15,11 +15,11 @@ from gymnasium import spaces
 from wpmec_gym import InputError, Instance, Scenario, SlotState, Statistics, WpmecEnv, WpmecVectorEnv, load_scenario
 from wpmec_gym.checks import check_integer
 from wpmec_gym.environments import VERSIONS
-from wpmec_oracles.playing.live import is_env, is_sb3_env, live_env, read_stack
 from wpmec_oracles.playing.mismatches import mismatch
 from wpmec_oracles.playing.normalisation import check_normalisation
 from wpmec_oracles.playing.played import agent_facts, scenario_facts
-from wpmec_oracles.playing.wrapping import Stack, spaces_of
+from wpmec_oracles.playing.training_env import is_env, is_sb3_env, live_env, read_stack
+from wpmec_oracles.playing.wrappers import Stack, spaces_of
 
 MODES = ("action_mode", "observation_mode")
 _USERS_ACTION = spaces.Box(-1.0, 1.0, (3,), np.float32)

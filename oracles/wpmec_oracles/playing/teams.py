@@ -9,7 +9,7 @@ import numpy as np
 from wpmec_gym import InputError, Statistics
 from wpmec_gym.environments import Members
 from wpmec_oracles.playing.episodes import decider
-from wpmec_oracles.playing.members import check_member, check_training
+from wpmec_oracles.playing.member_checks import check_member, check_training
 from wpmec_oracles.playing.setups import Controller, takes_batches
 
 

@@ -1,6 +1,5 @@
 """Random streams, the episodes and trees drawn from them, and intervals over such samples."""
 
-from wpmec_oracles.sampling.drawing import draw_many as draw_many
 from wpmec_oracles.sampling.gaps import (
     RESAMPLES as RESAMPLES,
     excess as excess,
@@ -11,6 +10,7 @@ from wpmec_oracles.sampling.gaps import (
     resampled_ratios as resampled_ratios,
     resampled_sums as resampled_sums,
 )
+from wpmec_oracles.sampling.instances import draw_many as draw_many
 from wpmec_oracles.sampling.reliability import UnreliableWarning as UnreliableWarning, why_unreliable as why_unreliable
 from wpmec_oracles.sampling.streams import stream as stream
 from wpmec_oracles.sampling.trees import sample_tree as sample_tree

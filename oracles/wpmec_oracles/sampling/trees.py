@@ -22,12 +22,12 @@ def tree_shape(branching: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.nda
     return np.concatenate([[-1], *parents]), np.repeat(1.0 / np.array([1, *branching]), widths), widths
 
 
-def _spread_uniform(rng: np.random.Generator, families: int, children: int, size: int) -> np.ndarray:
-    """Uniform numbers, (families · children, size), that a family's children spread evenly over [0, 1].
+def _spread_uniform(rng: np.random.Generator, nodes: int, children: int, size: int) -> np.ndarray:
+    """Uniform numbers, (nodes · children, size), that a node's children spread evenly over [0, 1].
 
     This is Latin hypercube sampling with mirrored offsets. Each child alone is exactly uniform.
     """
-    offset = rng.random((families, size, children))
+    offset = rng.random((nodes, size, children))
     half = children // 2
     offset[..., children - half :] = 1.0 - offset[..., :half][..., ::-1]
     spread = rng.permuted((np.arange(children) + offset) / children, axis=-1)
@@ -44,9 +44,9 @@ def spread_noise(
     """
     from scipy.special import gammaincinv, ndtri
 
-    counts, families = [1, *branching], np.cumprod([1, 1, *branching])
+    counts, widths = [1, *branching], np.cumprod([1, 1, *branching])
     size = 2 * users * (2 * antennas + 2)
-    levels = [_spread_uniform(rng, family, count, size) for family, count in zip(families, counts, strict=False)]
+    levels = [_spread_uniform(rng, width, count, size) for width, count in zip(widths, counts, strict=False)]
     uniform = np.concatenate(levels).reshape(-1, 2, users, 2 * antennas + 2)
     normal = ndtri(uniform[..., 2:])
     normal *= np.sqrt(2 * gammaincinv(antennas, uniform[..., 1]) / (normal**2).sum(axis=-1))[..., None]

@@ -11,10 +11,10 @@ from wpmec_gym.checks import check_integer
 from wpmec_oracles.floor.estimate import known_floor
 from wpmec_oracles.playing.setups import Setup
 from wpmec_oracles.sampling.reliability import warn_if_unreliable, why_unreliable
+from wpmec_oracles.scoring.arguments import prepare, system_of, warn_of_reward
+from wpmec_oracles.scoring.batches import plan_batches, play_episodes, stream_name
 from wpmec_oracles.scoring.optima import Optimum, known_optima, optimum_of, remember
-from wpmec_oracles.scoring.plays import plan_runs, play_run, stream_name
 from wpmec_oracles.scoring.report import Report
-from wpmec_oracles.scoring.subjects import prepare, system_of, warn_of_reward
 from wpmec_oracles.workers.parallel import parallel_map
 
 
@@ -22,7 +22,7 @@ def _score(
     agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, known: dict[int, Optimum | None]
 ) -> list[tuple[tuple[float, ...], Optimum]]:
     """Play the episodes whose indices are the keys of ``known``."""
-    instances, episodes = play_run(agent, subject, setup, name, seed, list(known))
+    instances, episodes = play_episodes(agent, subject, setup, name, seed, list(known))
     optima = map(optimum_of, instances, known.values())
     rows = (
         (played.beam_energy, played.server_energy, played.dropped_bits, played.seconds, instance.arrivals.sum())
@@ -65,9 +65,12 @@ def evaluate(
     subject, setup = prepare(agent, scenario, **keywords)
     agent = setup.choose(agent)
     floor = known_floor(subject) if isinstance(subject, Scenario) else None
-    runs, name, system = plan_runs(subject, setup, episodes), stream_name(split), system_of(subject)
+    batches, name, system = plan_batches(subject, setup, episodes), stream_name(split), system_of(subject)
     known = known_optima(repr(subject) if isinstance(subject, Scenario) else "", name, check_integer("seed", seed, 0))
-    task, items = partial(_score, agent, subject, setup, name, seed), [{i: known.get(i) for i in run} for run in runs]
+    task, items = (
+        partial(_score, agent, subject, setup, name, seed),
+        [{i: known.get(i) for i in batch} for batch in batches],
+    )
     rows: list[tuple[float, ...]] = []
     label, carried = "Evaluating" if progress else None, f"the agent {setup.played['agent']}"
     for results in parallel_map(task, items, jobs, cluster, label, carried=carried):

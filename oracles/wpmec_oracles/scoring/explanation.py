@@ -14,9 +14,9 @@ from wpmec_oracles.playing.played import json_fit
 from wpmec_oracles.playing.setups import Setup
 from wpmec_oracles.sampling import gaps
 from wpmec_oracles.sampling.reliability import warn_if_unreliable, why_unreliable
+from wpmec_oracles.scoring.arguments import find_subject, prepare, warn_of_reward
+from wpmec_oracles.scoring.batches import plan_batches, play_episodes, stream_name
 from wpmec_oracles.scoring.causes import CAUSES, split_cost
-from wpmec_oracles.scoring.plays import plan_runs, play_run, stream_name
-from wpmec_oracles.scoring.subjects import find_subject, prepare, warn_of_reward
 from wpmec_oracles.solvers.oracle import solve
 from wpmec_oracles.workers.parallel import parallel_map
 
@@ -71,8 +71,10 @@ def _add(parts: Iterable[_Sums]) -> _Sums:
     return terms, costs, optimum
 
 
-def _play_and_split(agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, run: range) -> _Sums:
-    instances, episodes = play_run(agent, subject, setup, name, seed, run, schedules=True)
+def _play_and_split(
+    agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, batch: range
+) -> _Sums:
+    instances, episodes = play_episodes(agent, subject, setup, name, seed, batch, schedules=True)
     played = zip(instances, episodes, strict=True)
     return _add(_split(instance, episode.schedule, episode.cost) for instance, episode in played if episode.schedule)
 
@@ -124,8 +126,8 @@ def explain(
     subject, setup = prepare(agent, scenario, **keywords)
     agent = setup.choose(agent)
     task = partial(_play_and_split, agent, subject, setup, stream_name(split), check_integer("seed", seed, 0))
-    runs, label = plan_runs(subject, setup, episodes), "Explaining" if progress else None
-    parts = parallel_map(task, runs, jobs, cluster, label, carried=f"the agent {setup.played['agent']}")
+    batches, label = plan_batches(subject, setup, episodes), "Explaining" if progress else None
+    parts = parallel_map(task, batches, jobs, cluster, label, carried=f"the agent {setup.played['agent']}")
     explanation = _explanation(_add(parts), subject, setup.played)
     warn_if_unreliable("gap", explanation.unreliable_reason, explanation.episodes)
     return explanation

@@ -28,20 +28,20 @@ class RegretReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, scale=scale)
         gym.Wrapper.__init__(self, env)
         self._base: Any = env.unwrapped
-        self._scale, self._spent, self._outlook = scale, 0.0, 0.0
+        self._scale, self._spent, self._potential = scale, 0.0, 0.0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         result = self.env.reset(seed=seed, options=options)
         self._spent = 0.0
-        self._outlook = self._log_cost(self._least_rest(self._base.state))
+        self._potential = self._log_cost(self._least_rest(self._base.state))
         return result
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = self.env.step(action)
         self._spent += info.get("cost", info["energy"])
-        before = self._outlook
-        self._outlook = self._log_cost(self._spent + (0.0 if terminated else self._least_rest(self._base.state)))
-        return observation, self._scale * (before - self._outlook), terminated, truncated, info
+        before = self._potential
+        self._potential = self._log_cost(self._spent + (0.0 if terminated else self._least_rest(self._base.state)))
+        return observation, self._scale * (before - self._potential), terminated, truncated, info
 
     def _log_cost(self, joules: float) -> float:
         """An episode without tasks has an optimum of zero, and still needs a finite reward."""

@@ -55,7 +55,7 @@ def test_the_bound_of_a_tree_is_just_below_its_exact_optimum_and_never_above_how
     bounds, optima = np.sum(pairs, axis=0)
     assert bounds > 0.9 * optima
 
-    honest = pricing.solve_families
+    honest = pricing.price_children
     for factors in ([1.2, 1.2, 1.0, 1.0], [1.0, 1.2, 0.5, 1.0], [1.1, 1.1, 1.0, 2.0]):
 
         def greedy(*arguments, factors=factors):
@@ -66,7 +66,7 @@ def test_the_bound_of_a_tree_is_just_below_its_exact_optimum_and_never_above_how
             )
             return Charges(*noisy), *rest
 
-        monkeypatch.setattr(pricing, "solve_families", greedy)
+        monkeypatch.setattr(pricing, "price_children", greedy)
         tree, bound = whole_tree(policy, 6, rng)
         assert bound <= solve(tree).cost
 
@@ -74,8 +74,8 @@ def test_the_bound_of_a_tree_is_just_below_its_exact_optimum_and_never_above_how
 def test_the_estimate_along_a_path_has_the_mean_of_the_whole_tree_whatever_the_guesses():
     rng = np.random.default_rng(0)
     policy = fit_policy(WpmecEnv("overload", **SMALL).statistics, 128, rng, lambda: None)
-    blind = {slot: replace(one, cost_weights=0 * one.cost_weights) for slot, one in policy.outlooks.items()}
-    guided, plain = (replace(policy, outlooks=one).bounds(300, [4] * 3, rng) for one in (policy.outlooks, blind))
+    blind = {slot: replace(one, cost_weights=0 * one.cost_weights) for slot, one in policy.values.items()}
+    guided, plain = (replace(policy, values=one).bounds(300, [4] * 3, rng) for one in (policy.values, blind))
     assert guided.std() < plain.std()
     assert abs(guided.mean() - plain.mean()) < 3 * np.sqrt((guided.var() + plain.var()) / 300)
 
@@ -120,7 +120,7 @@ def test_users_whose_energy_is_nearly_free_do_not_spoil_the_bound():
     assert 0.05 < causal_floor(scenario, method="prices", trees=16, jobs=1).floor < 1.0
 
 
-def test_an_outlook_that_lures_play_away_from_the_oracles_stocks_does_not_spoil_the_fit():
+def test_a_value_function_that_lures_play_away_from_the_oracles_stocks_does_not_spoil_the_fit():
     statistics, rng = WpmecEnv("shared-band").statistics, stream("floor", 1, 0)
     typical, visits = fitting._foresee(statistics, 256, rng)
     policy = pricing.PricePolicy(statistics, typical)

@@ -9,7 +9,7 @@ from wpmec_agents import Myopic, RandomAgent
 from wpmec_gym import InputError, Instance, SlotState, Statistics, draw_instance, load_scenario
 from wpmec_gym.scenarios.sources import ScenarioSource, draw_from
 from wpmec_oracles import OptimalityGap, Report, evaluate, solve
-from wpmec_oracles.sampling.drawing import draw_many
+from wpmec_oracles.sampling.instances import draw_many
 from wpmec_oracles.sampling.streams import STREAMS, stream
 
 

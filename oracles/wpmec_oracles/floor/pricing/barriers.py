@@ -1,4 +1,4 @@
-"""Bounded variables of an interior-point iteration. The last two axes are the family and the child."""
+"""Bounded variables of an interior-point iteration. The last two axes are the node and the child."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """The covariances of many one-slot problems, for an interior-point iteration that runs in NumPy.
 
-In the arrays here the last axis is the problem. A *meter* is a user's received energy, or after the users minus the
+In the arrays here the last axis is the problem. A *flow* is a user's received energy, or after the users minus the
 beam's energy, whose price is that of the beam's cap. Under a cap each antenna is one more row of the channel, and
 those rows' harvests sum to the beam's energy.
 """
@@ -27,7 +27,7 @@ Sizes = tuple[int, int, int]  # users, rows of the channel, antennas
 
 
 class Beams:
-    """Isotropic beams of ``power`` joules an antenna at first. ``channel`` is (families, children, users, antennas)."""
+    """Isotropic beams of ``power`` joules an antenna at first. ``channel`` is (nodes, children, users, antennas)."""
 
     def __init__(self, channel: np.ndarray, power: np.ndarray, price: np.ndarray) -> None:
         users, antennas = channel.shape[2:]
@@ -39,10 +39,10 @@ class Beams:
         _start(self._state, self._sizes, np.ascontiguousarray(rows), power.ravel(), price.reshape(len(price), -1))
 
     def linearise(self, target: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each meter's reading, its step towards the gap ``target`` at fixed prices, and its slopes in the prices."""
-        meters, *problems = self._shape
-        out = np.zeros((meters, 2 + meters, *problems))
-        _linearise(self._state, self._sizes, target.ravel(), out.reshape(meters, 2 + meters, -1))
+        """Each flow's energy, its step towards the gap ``target`` at fixed prices, and its slopes in the prices."""
+        flows, *problems = self._shape
+        out = np.zeros((flows, 2 + flows, *problems))
+        _linearise(self._state, self._sizes, target.ravel(), out.reshape(flows, 2 + flows, -1))
         return out[:, 0], out[:, 1], out[:, 2:]
 
     def direct(self, price_step: np.ndarray) -> np.ndarray:
@@ -111,12 +111,12 @@ def _linearise(state: np.ndarray, sizes: Sizes, target: np.ndarray, out: np.ndar
         cone.aim(cones, 0, _read(target, block), 0.0, work[1])
         _copy(cones, state[block], False)
         for k in range(rows):
-            meter, sign = min(k, users), 1.0 if k < users else -1.0
+            flow, sign = min(k, users), 1.0 if k < users else -1.0
             for column in range(2):
-                _add(out[meter, column], block, work[column, k] * sign)
+                _add(out[flow, column], block, work[column, k] * sign)
             for other in range(rows):
                 slope = work[2 + max(k, other), min(k, other)] * (sign if other < users else -sign)
-                _add(out[meter, 2 + min(other, users)], block, slope)
+                _add(out[flow, 2 + min(other, users)], block, slope)
 
 
 @entry("the floor's prices")

@@ -1,4 +1,4 @@
-"""Fitting a price policy's outlooks, from the last slot backwards, at the stocks that good play leaves."""
+"""Fitting a price policy's value functions, from the last slot backwards, at the stocks that good play leaves."""
 
 from collections.abc import Callable
 from itertools import chain
@@ -7,12 +7,12 @@ import numpy as np
 
 from wpmec_gym import Instance, Statistics
 from wpmec_gym.model import follow_schedule
-from wpmec_oracles.floor.pricing import outlook
-from wpmec_oracles.floor.pricing.outlook import Samples
+from wpmec_oracles.floor.pricing import value_function
+from wpmec_oracles.floor.pricing.features import slot_features
 from wpmec_oracles.floor.pricing.policy import PricePolicy, worth
-from wpmec_oracles.floor.pricing.sights import see
 from wpmec_oracles.floor.pricing.slots import Slots, by_user, draw_children, stock_caps
 from wpmec_oracles.floor.pricing.users import Typical
+from wpmec_oracles.floor.pricing.value_function import Samples
 from wpmec_oracles.solvers.oracle import solve
 
 Visits = list[tuple[Slots, np.ndarray]]  # For each slot, a batch of them with the stocks that they leave.
@@ -67,7 +67,7 @@ def _foresee(statistics: Statistics, count: int, rng: np.random.Generator) -> tu
 def _step(
     policy: PricePolicy, visit: tuple[Slots, np.ndarray] | None, count: int, rng: np.random.Generator
 ) -> tuple[Slots, np.ndarray]:
-    """One slot of the online policy that the outlooks imply."""
+    """One slot of the online policy that the value functions imply."""
     above, stock = visit or (None, np.zeros((2, policy.statistics.system.num_users, count, 1)))
     level = policy.branch(above, stock, None, 1, rng)
     level.stock[1] = np.minimum(level.stock[1], stock[1] + level.slots.arrivals)
@@ -84,7 +84,7 @@ def _play(policy: PricePolicy, count: int, rng: np.random.Generator) -> Visits:
 def _sample(
     policy: PricePolicy, slots: Slots, stock: np.ndarray, least: np.ndarray, rng: np.random.Generator
 ) -> Samples:
-    """What follows from stocks near these. They are shaken, so that their effect can be told from the sight's."""
+    """What follows from stocks near these. They are shaken, so that their effect can be told from the features'."""
     statistics, count = policy.statistics, stock.shape[2]
     factor = np.exp(0.25 * rng.standard_normal(stock.shape) + 0.2 * rng.standard_normal((2, 1, count, 1)) - 0.05)
     extra = (0.15 * stock.mean(axis=2, keepdims=True) + least) * rng.standard_normal(stock.shape).clip(0.0)
@@ -93,7 +93,7 @@ def _sample(
     level = policy.branch(slots, stock, None, _CHILDREN * emphasis(statistics, slots.slot + 1), rng)
     cost = level.terms + level.later_terms - worth(level.price, stock)
     price, cost = (values.mean(axis=-1, keepdims=True) for values in (level.price, cost))
-    samples = Samples(*see(statistics, slots), stock, price, cost, np.full((count, 1), float(slots.slot)))
+    samples = Samples(*slot_features(statistics, slots), stock, price, cost, np.full((count, 1), float(slots.slot)))
     return Samples(*(part[..., level.converged, :] for part in samples)) if level.converged.mean() > 0.5 else samples
 
 
@@ -102,8 +102,8 @@ def _sweep(
 ) -> None:
     """Far from the end one slot is much like the next, so there a fit borrows the samples of a few later ones.
 
-    An outlook can lure play to stocks that it was not fitted at, which would spoil all the earlier ones. So each of
-    ``trials`` plays its slot by it, and fits it again with what follows from those stocks.
+    A value function can lure play to stocks that it was not fitted at, which would spoil all the earlier ones. So
+    each of ``trials`` plays its slot by it, and fits it again with what follows from those stocks.
     """
     statistics, least = policy.statistics, 0.02 * policy.typical.stock
     kinds, drop_cost = _kinds(statistics), statistics.system.limit("drop_cost")
@@ -116,7 +116,7 @@ def _sweep(
                 visit = _step(policy, batches[0][slot - 1] if slot else None, batches[0][0][1].shape[2], rng)
                 pool[0].append(_sample(policy, *visit, least, rng))
             samples = Samples(*(np.concatenate(parts, axis=-2) for parts in zip(*chain(*pool), strict=True)))
-            policy.outlooks[slot] = outlook.fit(samples._replace(lag=samples.lag - slot), kinds, least, drop_cost)
+            policy.values[slot] = value_function.fit(samples._replace(lag=samples.lag - slot), kinds, least, drop_cost)
         done()
 
 

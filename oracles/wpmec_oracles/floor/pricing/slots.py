@@ -1,6 +1,6 @@
-"""Families of possible next slots. A family is the children of one node of a tree.
+"""Possible next slots: the children of many nodes of a tree.
 
-Arrays are (users, families, children), or broadcast to that. A pair of them, stacked, is for energy and then for bits.
+Arrays are (users, nodes, children), or broadcast to that. A pair of them, stacked, is for energy and then for bits.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from wpmec_oracles.sampling.trees import spread_noise
 
 class Slots(NamedTuple):
     slot: int  # from zero
-    channel: np.ndarray  # √η·h: (families, children, users, antennas)
+    channel: np.ndarray  # √η·h: (nodes, children, users, antennas)
     uplink_gain: np.ndarray
-    recent: np.ndarray  # (lags, users, families, children): the arrivals of this slot, then of the ones before
-    normal: np.ndarray  # the process's state, as the noise of a root: (families, children, ...)
+    recent: np.ndarray  # (lags, users, nodes, children): the arrivals of this slot, then of the ones before
+    normal: np.ndarray  # the process's state, as the noise of a root: (nodes, children, ...)
     uniform: np.ndarray
 
     @property
@@ -25,19 +25,19 @@ class Slots(NamedTuple):
         return self.recent[0]
 
     def follow(self, child: np.ndarray) -> "Slots":
-        """One child of each family."""
+        """One child of each node."""
         chosen = np.arange(len(child))[:, None], child[:, None]
         users_first = self.uplink_gain[..., *chosen], self.recent[..., *chosen]
         return Slots(self.slot, self.channel[chosen], *users_first, self.normal[chosen], self.uniform[chosen])
 
 
 class Charges(NamedTuple):
-    """The prices of ``Prices``, for families. The server's is for the bits that the slot offloads."""
+    """The prices of ``Prices``, for many nodes' children. The server's is for the bits that the slot offloads."""
 
     stock: np.ndarray  # λ and μ: a pair
     received: np.ndarray  # ρ
-    beam: np.ndarray  # π: (families, children)
-    server: np.ndarray  # ν: (families, children)
+    beam: np.ndarray  # π: (nodes, children)
+    server: np.ndarray  # ν: (nodes, children)
 
 
 def spread_sizes(process: Process, uniform: np.ndarray, parents: np.ndarray | None) -> None:
@@ -52,27 +52,25 @@ def spread_sizes(process: Process, uniform: np.ndarray, parents: np.ndarray | No
 
 
 def draw_children(
-    statistics: Statistics, parents: Slots | None, families: int, children: int, rng: np.random.Generator
+    statistics: Statistics, parents: Slots | None, nodes: int, children: int, rng: np.random.Generator
 ) -> Slots:
     """First slots, or the slots after ``parents``. Each child alone has exactly the process's distribution."""
-    system, process, count = statistics.system, statistics.process, families * children
+    system, process, count = statistics.system, statistics.process, nodes * children
     assert process is not None
-    noise = spread_noise(rng, [families, children], system.num_users, system.num_antennas)
+    noise = spread_noise(rng, [nodes, children], system.num_users, system.num_antennas)
     normal, uniform = (part[1:] for part in noise)
-    parent = np.full(families + count, -1)
+    parent = np.full(nodes + count, -1)
     if parents is not None:
-        normal[:families], uniform[:families] = parents.normal[:, 0], parents.uniform[:, 0]
-        parent[families:] = np.arange(count) // children
-    above = None if parents is None else uniform[parent[families:]]
-    spread_sizes(process, uniform[families:], above)
+        normal[:nodes], uniform[:nodes] = parents.normal[:, 0], parents.uniform[:, 0]
+        parent[nodes:] = np.arange(count) // children
+    above = None if parents is None else uniform[parent[nodes:]]
+    spread_sizes(process, uniform[nodes:], above)
     drawn = process.unroll_with_state(parent, normal, uniform)
     downlink, uplink_gain, arrivals, normal, uniform = (
-        part[families:].reshape(families, children, *part.shape[1:]) for part in drawn
+        part[nodes:].reshape(nodes, children, *part.shape[1:]) for part in drawn
     )
     index = 0 if parents is None else parents.slot + 1
-    recent = np.zeros(
-        (max(min(system.task_deadline or 0, system.num_slots) - 1, 1), system.num_users, families, children)
-    )
+    recent = np.zeros((max(min(system.task_deadline or 0, system.num_slots) - 1, 1), system.num_users, nodes, children))
     if statistics.last_slot_arrivals or index < system.num_slots - 1:
         recent[0] = arrivals.transpose(2, 0, 1)
     if parents is not None:

@@ -1,4 +1,4 @@
-"""The dual function for families of slots. The bound rests on this file alone, and on how the slots are drawn."""
+"""The dual function for the children of many nodes. The bound rests only on this, and on how the slots are drawn."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def slot_terms(system: System, slots: Slots, prices: Charges) -> np.ndarray:
 
 
 def stock_terms(prices: Charges, promise: np.ndarray, cap: np.ndarray) -> np.ndarray:
-    """What the parents' full stocks would gain where their children's mean prices are out of order: (families,)."""
+    """What the parents' full stocks would gain where their children's mean prices are out of order: (nodes,)."""
     rise = prices.stock.mean(axis=-1, keepdims=True) - promise
     rise[1] *= -1
     return (np.where(np.isinf(cap), 0.0, cap) * np.maximum(rise, 0.0)).sum(axis=(0, 1, 3))

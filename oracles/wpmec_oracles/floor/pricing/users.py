@@ -6,9 +6,9 @@ import numpy as np
 
 from wpmec_gym import System
 from wpmec_oracles.floor.pricing.barriers import Box, Slack, fastest
-from wpmec_oracles.floor.pricing.outlook import Outlook
-from wpmec_oracles.floor.pricing.sights import Sight
+from wpmec_oracles.floor.pricing.features import Features
 from wpmec_oracles.floor.pricing.slots import Slots, by_user, offload_caps, stock_caps
+from wpmec_oracles.floor.pricing.value_function import ValueFunction
 
 LOCAL, OFFLOAD, DROP, BATTERY, QUEUE = range(5)
 STOCKS = slice(BATTERY, None)
@@ -27,7 +27,7 @@ class Typical(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Steps, as weights on the five inputs above: (5, users, families, children)."""
+    """Steps, as weights on the five inputs above: (5, users, nodes, children)."""
 
     received: np.ndarray
     offload: np.ndarray
@@ -36,14 +36,14 @@ class Response(NamedTuple):
 
 
 class Users:
-    """Their bits, their stocks after the slot, and the prices λ and μ, with an outlook on the stocks' worth."""
+    """Their bits, their stocks after the slot, and the prices λ and μ, with a value function for the stocks."""
 
     def __init__(
         self,
         system: System,
         typical: Typical,
         slots: Slots,
-        future: tuple[Outlook, Sight] | None,
+        future: tuple[ValueFunction, Features] | None,
         before: np.ndarray,
         energy_price: np.ndarray,
     ) -> None:
@@ -73,12 +73,12 @@ class Users:
         return self.box.value[STOCKS]
 
     def look_around(self, where: np.ndarray) -> None:
-        """Renew the others' effect on each outlook. It is left out of the Newton system, to keep that small."""
+        """Renew the others' effect on each user's value. It is left out of the Newton system, to keep that small."""
         if self._future and where.any():
             self._offsets = np.where(where, self._future[0].offsets(self._future[1], self.stock), self._offsets)
 
     def _stock_compliance(self, stiffness: np.ndarray, force: np.ndarray) -> np.ndarray:
-        """How the stocks answer to their forces, (2, 2, ...). Adds the outlook's prices to those forces."""
+        """How the stocks answer to their forces, (2, 2, ...). Adds the value function's prices to those forces."""
         matrix = np.zeros((2, *stiffness.shape))
         if self._future:
             self._ahead, self._ahead_slopes = self._future[0].prices(self._offsets, self.stock)
@@ -159,7 +159,7 @@ class Users:
         step[OFFLOAD] -= by_task[OFFLOAD] * server_step
         rates = [self.box.direct(step), self.spare.direct(price_step)]
         rates.append(fastest(step[OFFLOAD]) * self._system.offload_rate / _MOST_RISE)
-        if self._future:  # An outlook's price may rise freely while it is too small to matter.
+        if self._future:  # A fitted price may rise freely while it is too small to matter.
             free = np.log1p((self.spare.price + gap / self.stock) / self._ahead)
             rates.append(fastest((self._ahead_slopes * step[STOCKS]).sum(axis=1) / (self._ahead * (_MOST_RISE + free))))
         return np.max(rates, axis=0)

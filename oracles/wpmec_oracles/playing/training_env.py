@@ -18,7 +18,7 @@ from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorRewardWrapper
 from gymnasium.wrappers import NormalizeObservation, TransformObservation, vector
 
 from wpmec_gym import InputError, WpmecEnv, WpmecVectorEnv
-from wpmec_oracles.playing.wrapping import Filter, Stack, Wrapper, layers, spaces_of
+from wpmec_oracles.playing.wrappers import Filter, Stack, Wrapper, layers, spaces_of
 
 # These change neither observations nor actions.
 _HARMLESS = frozenset(

@@ -1,8 +1,8 @@
-"""Good prices for families of next slots, by an interior-point method over many families at once.
+"""Good prices for the children of a node, by an interior-point method over many nodes at once.
 
-Each child plays its slot at the least cost, less what the outlook says that its stocks are then worth. If the parent's
-prices are a promise to keep, the stocks that the children start with are free too: they are the promise's multipliers.
-Nothing trusts the result. ``make_feasible`` turns any prices into a bound, and poor ones only lower it.
+Each child plays its slot at the least cost, less what the value function says that its stocks are then worth. If the
+parent's prices are a promise to keep, the stocks that the children start with are free too: they are the promise's
+multipliers. Nothing trusts the result. ``make_feasible`` turns any prices into a bound, and poor ones only lower it.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,7 @@ import numpy as np
 from wpmec_gym import System
 from wpmec_oracles.floor.pricing.barriers import Box, Slack
 from wpmec_oracles.floor.pricing.beams import Beams, eliminate
-from wpmec_oracles.floor.pricing.outlook import Outlook
-from wpmec_oracles.floor.pricing.sights import Sight
+from wpmec_oracles.floor.pricing.features import Features
 from wpmec_oracles.floor.pricing.slots import Charges, Slots
 from wpmec_oracles.floor.pricing.users import (
     FIRST_BATTERY,
@@ -26,13 +25,14 @@ from wpmec_oracles.floor.pricing.users import (
     Typical,
     Users,
 )
+from wpmec_oracles.floor.pricing.value_function import ValueFunction
 
 _GOAL = 1e-5  # For each complementary product, as a share of a slot's cost.
 _MOST_ITERATIONS, _REACH = 36, 0.9
 
 
 class Parents(NamedTuple):
-    """Pairs of (users, families, 1)."""
+    """Pairs of (users, nodes, 1)."""
 
     stock: np.ndarray
     cap: np.ndarray
@@ -43,7 +43,12 @@ class _Iteration:
     """A child's shared prices are ρ, then π under a beam cap, then ν under a deadline. Without one, ν is fixed."""
 
     def __init__(
-        self, system: System, typical: Typical, slots: Slots, future: tuple[Outlook, Sight] | None, parents: Parents
+        self,
+        system: System,
+        typical: Typical,
+        slots: Slots,
+        future: tuple[ValueFunction, Features] | None,
+        parents: Parents,
     ) -> None:
         self.system, self.parents = system, parents
         gain, capped = (np.abs(slots.channel) ** 2).sum(axis=-1).transpose(2, 0, 1), system.max_beam_power is not None
@@ -52,7 +57,7 @@ class _Iteration:
         self.gap = self.users.first_gap
         self.beam_cap = Slack(np.ones((int(capped), *self.gap.shape)), self.gap)
         self.beams = Beams(slots.channel, 2 * self.gap, np.concatenate([self.received_price, self.beam_cap.price]))
-        self.meters = system.num_users + capped
+        self.flows = system.num_users + capped
         self.server_price, self.server, self.start = np.full(self.gap.shape, typical.server_price), None, None
         if future and system.task_deadline is not None and (system.server_cost or system.server_max_frequency):
             offloaded = self.users.box.value[OFFLOAD].sum(axis=0)
@@ -62,13 +67,13 @@ class _Iteration:
 
     def _shared_steps(self, target: np.ndarray) -> tuple[Response, np.ndarray]:
         """The users' response, and the shared prices' steps as weights on one and on the starting stocks' steps."""
-        system, users, meters, size = self.system, self.system.num_users, self.meters, self.meters + bool(self.server)
+        system, users, flows, size = self.system, self.system.num_users, self.flows, self.flows + bool(self.server)
         reading, drift, slopes = self.beams.linearise(target)
         before = self.start.value if self.start else self.parents.stock
         response = self.users.linearise(before, reading[:users], self.received_price, self.server_price, target)
         newton = np.zeros((size, size + 1 + 2 * users * bool(self.start), *target.shape))
         matrix, sides, own = newton[:, :size], newton[:, size:], np.arange(users)
-        matrix[:meters, :meters], sides[:meters, 0] = slopes, -drift
+        matrix[:flows, :flows], sides[:flows, 0] = slopes, -drift
         matrix[own, own] -= response.received[RECEIVED_PRICE]
         sides[:users, 0] += response.received[ONE]
         if self.start:
@@ -93,7 +98,7 @@ class _Iteration:
 
     def _start_step(self, start: Box, response: Response, shared: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The step of the starting stocks that makes the children's mean prices keep the promise."""
-        users, families, children = self.received_price.shape
+        users, nodes, children = self.received_price.shape
         prices, own = np.array([response.energy_price, response.task_price]), np.arange(users)
         total = np.einsum("pkij,ksij->pksi", prices[:, RECEIVED_PRICE], shared[:users])
         if self.server:
@@ -103,12 +108,12 @@ class _Iteration:
         total[:, own, 1 + own] += sums[:, FIRST_BATTERY]
         total[:, own, 1 + users + own] += sums[:, FIRST_QUEUE]
         total[0] *= -1
-        gradient, both = total.reshape(2 * users, -1, families) / children, np.arange(2 * users)
-        stiffness, force = (part.reshape(2 * users, families) for part in start.barrier(target))
+        gradient, both = total.reshape(2 * users, -1, nodes) / children, np.arange(2 * users)
+        stiffness, force = (part.reshape(2 * users, nodes) for part in start.barrier(target))
         newton = np.concatenate([gradient[:, 1:], (force - gradient[:, 0])[:, None]], axis=1)
         newton[both, both] += stiffness
         eliminate(newton)
-        return newton[:, -1].reshape(2, users, families, 1)
+        return newton[:, -1].reshape(2, users, nodes, 1)
 
     def step(self, target: np.ndarray, parents_target: np.ndarray) -> np.ndarray:
         """One Newton step. Each child has a length of its own, so that one that is blocked holds no other back."""
@@ -122,10 +127,10 @@ class _Iteration:
         inputs[ONE], inputs[RECEIVED_PRICE] = 1.0, shared[:users]
         server_step = inputs[SERVER_PRICE] = shared[-1] if self.server else 0.0
         price_step = np.array([np.einsum("s...,s...->...", part, inputs) for part in response[2:]])
-        rates += [self.users.direct(price_step, server_step, self.gap), self.beams.direct(shared[: self.meters])]
+        rates += [self.users.direct(price_step, server_step, self.gap), self.beams.direct(shared[: self.flows])]
         moving: list[Users | Beams | Slack | Box] = [self.users, self.beams]
-        if self.meters > users:
-            rates.append(self.beam_cap.direct(shared[users : self.meters]))
+        if self.flows > users:
+            rates.append(self.beam_cap.direct(shared[users : self.flows]))
             moving.append(self.beam_cap)
         if self.server:
             rates.append(self.server.direct(self._server_give * (self._server_force + server_step)))
@@ -143,10 +148,10 @@ class _Iteration:
         return length
 
 
-def solve_families(
-    system: System, typical: Typical, slots: Slots, future: tuple[Outlook, Sight] | None, parents: Parents
+def price_children(
+    system: System, typical: Typical, slots: Slots, future: tuple[ValueFunction, Features] | None, parents: Parents
 ) -> tuple[Charges, np.ndarray, np.ndarray]:
-    """The children's prices, their stocks after the slot, and whether each family's iteration converged."""
+    """The children's prices, their stocks after the slot, and whether each node's iteration converged."""
     iteration, goal = _Iteration(system, typical, slots, future, parents), _GOAL * typical.slot_cost
     length = np.full(iteration.gap.shape, 0.25)
     with np.errstate(all="ignore"):

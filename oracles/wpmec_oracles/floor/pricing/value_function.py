@@ -1,9 +1,10 @@
-"""What the stocks after a slot are worth: a regression of the next slot's mean prices on what is known.
+"""The value function: what the stocks after a slot are worth.
 
+Its slopes are a regression of the next slot's mean prices on what is known.
 It only steers the choice of prices. The bound is valid however poor the fit is.
 
 The regressors are functions of a user's own stocks, each in the direction that raises prices; the context, which
-is the sight and the other users' stocks; and the context times the first two of the former.
+is the slot's features and the other users' stocks; and the context times the first two of the former.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpmec_oracles.floor.pricing.features import Features
 from wpmec_oracles.floor.pricing.regression import regress
-from wpmec_oracles.floor.pricing.sights import Sight
 from wpmec_oracles.floor.pricing.slots import by_user
 
 _SURPLUS_STEPS = (2.0, 0.0), (12.0, 0.0), (4.0, 1.0)  # The steepness and the place of steps in the surplus.
 _OWN, _CROSSED = 11, 2
-_HEADROOM = 10.0  # How far above the highest price of the samples an outlook's may go.
+_HEADROOM = 10.0  # How far above the highest price of the samples a fitted one may go.
 _LEAST_SLOPE = 0.02  # Of a price's logarithm, over a typical stock.
 _OWN_PRIOR, _CONTEXT_PRIOR, _CROSSED_PRIOR = 1.0, 0.1, 0.04  # How much one regressor is expected to move an exponent.
 
@@ -25,7 +26,7 @@ _OWN_PRIOR, _CONTEXT_PRIOR, _CROSSED_PRIOR = 1.0, 0.1, 0.04  # How much one regr
 class Samples(NamedTuple):
     """Stocks after a slot, and what followed. The last two axes of the arrays are (samples, 1)."""
 
-    features: np.ndarray
+    per_user: np.ndarray  # this and the next are the slot's ``Features``
     overlap: np.ndarray
     stock: np.ndarray  # a pair
     price: np.ndarray  # the mean in the next slot: a pair
@@ -34,7 +35,7 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class ValueFunction:
     size: np.ndarray  # typical stocks: a pair of (users, 1, 1)
     share: np.ndarray  # each user's part in the batteries' worth: (users, 1, 1)
     debt: np.ndarray  # the energy that a queue will take, as weights on its first three powers: (3, users, 1, 1)
@@ -72,17 +73,17 @@ class Outlook:
         rows[10], slopes[10] = queue * inverse, 9 * inverse * inverse**2
         return rows, slopes
 
-    def _context(self, sight: Sight | Samples, stock: np.ndarray) -> np.ndarray:
+    def _context(self, features: Features | Samples, stock: np.ndarray) -> np.ndarray:
         surplus = self._surplus(stock)[2]
         held = np.array([np.arcsinh(2 * surplus.clip(-5, 5)), 4 * surplus / np.sqrt(1 + 16 * surplus**2)]) * self.share
-        rows = [np.ones((1, *surplus.shape)), held.sum(axis=1, keepdims=True) - held, sight.features]
-        if len(sight.overlap):
-            rows.append(np.einsum("klij,lij->kij", sight.overlap, held[0])[None])
+        rows = [np.ones((1, *surplus.shape)), held.sum(axis=1, keepdims=True) - held, features.per_user]
+        if len(features.overlap):
+            rows.append(np.einsum("klij,lij->kij", features.overlap, held[0])[None])
         return np.clip(np.concatenate(rows) - self.centre, *self.reach)
 
-    def offsets(self, sight: Sight | Samples, stock: np.ndarray) -> np.ndarray:
+    def offsets(self, features: Features | Samples, stock: np.ndarray) -> np.ndarray:
         """What the context adds to the exponents, and to the weights of the crossed regressors: (2, 3, users, ...)."""
-        context = self._context(sight, stock)
+        context = self._context(features, stock)
         flat = context.reshape(*context.shape[:2], -1).swapaxes(0, 1)
         weights = self.context_weights.reshape(-1, *context.shape[:2]).transpose(2, 0, 1)
         return (weights @ flat).swapaxes(0, 1).reshape(2, 1 + _CROSSED, *context.shape[1:])
@@ -104,8 +105,8 @@ class Outlook:
         price *= room
         return price, np.stack([by_battery, np.maximum(by_queue, 0.0)], 1) * ((price * room)[:, None] / self.size)
 
-    def _cost_rows(self, sight: Sight | Samples, stock: np.ndarray) -> np.ndarray:
-        price, context = self.prices(self.offsets(sight, stock), stock)[0], self._context(sight, stock)
+    def _cost_rows(self, features: Features | Samples, stock: np.ndarray) -> np.ndarray:
+        price, context = self.prices(self.offsets(features, stock), stock)[0], self._context(features, stock)
         surplus = self._surplus(stock)[2]
         own = [surplus, np.sqrt(surplus**2 + 0.01), np.arcsinh(surplus), stock[0] / self.size[0]]
         rows = np.concatenate([price * self.size, price * stock, self.share * own, self.share * context]).sum(axis=1)
@@ -113,9 +114,9 @@ class Outlook:
             [rows, rows[6:7] ** 2, np.sqrt((self.share * surplus.clip(max=0) ** 2).sum(axis=0))[None]]
         )
 
-    def cost(self, sight: Sight, stock: np.ndarray) -> np.ndarray:
-        """Roughly what the slots to come will cost: (families, children)."""
-        return np.tensordot(self.cost_weights, self._cost_rows(sight, stock).clip(*self.cost_reach), 1)
+    def cost(self, features: Features, stock: np.ndarray) -> np.ndarray:
+        """Roughly what the slots to come will cost: (nodes, children)."""
+        return np.tensordot(self.cost_weights, self._cost_rows(features, stock).clip(*self.cost_reach), 1)
 
 
 def _range(rows: np.ndarray, margin: float) -> np.ndarray:
@@ -140,7 +141,7 @@ def _fit_cost(rows: np.ndarray, samples: Samples) -> np.ndarray:
     return (np.linalg.solve(gram, rows @ samples.cost[:, 0] / norm) / norm)[:-1]
 
 
-def fit(samples: Samples, kinds: np.ndarray, least_size: np.ndarray, drop_cost: float) -> Outlook:
+def fit(samples: Samples, kinds: np.ndarray, least_size: np.ndarray, drop_cost: float) -> ValueFunction:
     """Users of one kind share their weights."""
     stock, price, groups = samples.stock, samples.price, [kinds == kind for kind in np.unique(kinds)]
     same = (kinds == kinds[:, None]) / np.bincount(kinds)[kinds]
@@ -153,8 +154,8 @@ def fit(samples: Samples, kinds: np.ndarray, least_size: np.ndarray, drop_cost: 
         _HEADROOM * (price.max(axis=(2, 3))[..., None] * (same > 0)).max(axis=1), [[np.inf], [drop_cost]]
     )
     unfitted = nothing, anywhere, nothing, nothing, nothing, nothing
-    outlook = Outlook(size, worth / worth.sum(), debt, ceiling[..., None, None] + 1e-99, *unfitted)
-    own, context = outlook._own(stock)[0], outlook._context(samples, stock)
+    value = ValueFunction(size, worth / worth.sum(), debt, ceiling[..., None, None] + 1e-99, *unfitted)
+    own, context = value._own(stock)[0], value._context(samples, stock)
     centre = (context.mean(axis=(2, 3)) @ same)[..., None, None]
     centre[0] = 0.0
     context -= centre
@@ -169,13 +170,13 @@ def fit(samples: Samples, kinds: np.ndarray, least_size: np.ndarray, drop_cost: 
             least = np.where(np.arange(len(rows)) < _OWN, 0.0, -np.inf)
             least[rising] = _LEAST_SLOPE
             weights[which, :, group] = regress(
-                chosen, price[which, group].ravel(), outlook.ceiling[which, group].max(), least, prior, _OWN
+                chosen, price[which, group].ravel(), value.ceiling[which, group].max(), least, prior, _OWN
             )
     by_context = np.zeros((2, 1 + _CROSSED, len(context), len(kinds)))
     by_context[:, 1:, 1:] = weights[:, first_crossed:-1].reshape(2, _CROSSED, -1, len(kinds))
     by_context[:, 0] = weights[:, _OWN:first_crossed] - (by_context[:, 1:] * middle[:, None, :, 0, 0]).sum(axis=1)
-    outlook = replace(
-        outlook, centre=centre, reach=_range(context, 0.0), own_weights=weights[:, :_OWN], context_weights=by_context
+    value = replace(
+        value, centre=centre, reach=_range(context, 0.0), own_weights=weights[:, :_OWN], context_weights=by_context
     )
-    rows = outlook._cost_rows(samples, stock)
-    return replace(outlook, cost_weights=_fit_cost(rows, samples), cost_reach=_range(rows, 0.5))
+    rows = value._cost_rows(samples, stock)
+    return replace(value, cost_weights=_fit_cost(rows, samples), cost_reach=_range(rows, 0.5))

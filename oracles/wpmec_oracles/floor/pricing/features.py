@@ -10,8 +10,8 @@ from wpmec_oracles.floor.pricing.slots import Slots, by_user
 _MOST_LAGS = 6
 
 
-class Sight(NamedTuple):
-    features: np.ndarray  # (features, users, families, children)
+class Features(NamedTuple):
+    per_user: np.ndarray  # (features, users, nodes, children)
     overlap: np.ndarray  # squared correlations of the channels: (users, users, ...), or no rows if they do not last
 
 
@@ -34,7 +34,7 @@ def _channel_features(statistics: Statistics, slots: Slots) -> tuple[list[np.nda
     return [strength, uplink, *crowding, strength**2, _of_others(weak), _of_others(weak * crowding[0])], overlap
 
 
-def see(statistics: Statistics, slots: Slots) -> Sight:
+def slot_features(statistics: Statistics, slots: Slots) -> Features:
     process = statistics.process
     assert process is not None
     tasks = list(slots.recent[:-1][:_MOST_LAGS] / by_user(np.maximum(process.max_bits, 1.0)))  # They expire last.
@@ -44,4 +44,4 @@ def see(statistics: Statistics, slots: Slots) -> Sight:
     overlap = np.empty((0, *slots.arrivals.shape))
     if process.correlation:
         channels, overlap = _channel_features(statistics, slots)
-    return Sight(np.reshape(tasks + channels, (-1, *slots.arrivals.shape)), overlap)
+    return Features(np.reshape(tasks + channels, (-1, *slots.arrivals.shape)), overlap)

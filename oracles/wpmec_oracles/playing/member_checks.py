@@ -9,9 +9,9 @@ import gymnasium as gym
 import numpy as np
 
 from wpmec_gym import InputError
-from wpmec_oracles.playing.live import live_env
 from wpmec_oracles.playing.normalisation import check_raw, read_clock
-from wpmec_oracles.playing.wrapping import spaces_of
+from wpmec_oracles.playing.training_env import live_env
+from wpmec_oracles.playing.wrappers import spaces_of
 
 _ADVICE = (
     "pass a function that prepares the observation as in training, calls the policy, and treats its action likewise"

@@ -7,12 +7,12 @@ from typing import Any
 from wpmec_gym import Instance, Scenario, System
 from wpmec_gym.checks import check_integer
 from wpmec_gym.scenarios import ScenarioSource
+from wpmec_oracles.playing.accounting import Episode
 from wpmec_oracles.playing.episodes import play, play_batch
-from wpmec_oracles.playing.meter import Episode
 from wpmec_oracles.playing.setups import Setup
-from wpmec_oracles.sampling.drawing import draw_many
+from wpmec_oracles.sampling.instances import draw_many
 from wpmec_oracles.sampling.streams import stream
-from wpmec_oracles.scoring.subjects import system_of
+from wpmec_oracles.scoring.arguments import system_of
 
 MAX_EPISODES = 10_000_000
 _TIMED_EPISODES = 3  # Played alone also by an agent that takes batches, for the time of a single decision.
@@ -23,23 +23,23 @@ def stream_name(split: str) -> str:
     return "evaluation" if split == "test" else "validation"
 
 
-def _runs(indices: range, size: int) -> list[range]:
+def _split(indices: range, size: int) -> list[range]:
     return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 
 def chunks(indices: range, slots: int) -> list[range]:
-    """Runs of episodes that are worth a task each."""
-    return _runs(indices, max(250 // slots, 1))
+    """Ranges of episodes that are worth a task each."""
+    return _split(indices, max(250 // slots, 1))
 
 
-def plan_runs(subject: Scenario | Instance, setup: Setup, episodes: int | None) -> list[range]:
+def plan_batches(subject: Scenario | Instance, setup: Setup, episodes: int | None) -> list[range]:
     """The episodes' indices, task by task. Batches spread the cost of calling an agent, and are small in memory."""
     system, default = system_of(subject), 500 if isinstance(subject, Scenario) else 1
     count = check_integer("episodes", default if episodes is None else episodes, 1, MAX_EPISODES)
     if not setup.batched:
         return chunks(range(count), system.num_slots)
     numbers = system.num_slots * system.num_antennas * (3 * system.num_users + system.num_antennas)
-    return _runs(range(count), min(max(_BATCH_NUMBERS // numbers, 1), _BATCH_EPISODES))
+    return _split(range(count), min(max(_BATCH_NUMBERS // numbers, 1), _BATCH_EPISODES))
 
 
 def _instances(
@@ -50,7 +50,7 @@ def _instances(
     return draw_many(ScenarioSource(subject), [stream(name, seed, index) for index in indices], system)
 
 
-def play_run(
+def play_episodes(
     agent: Any,
     subject: Scenario | Instance,
     setup: Setup,

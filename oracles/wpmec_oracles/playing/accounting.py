@@ -28,7 +28,7 @@ class Episode:
         return self.energy + self.drop_cost * self.dropped_bits
 
 
-class Meter(gym.Wrapper):
+class CostCounter(gym.Wrapper):
     """Plays one given episode, once, whatever options the wrappers above it pass on."""
 
     def __init__(self, env: WpmecEnv, instance: Instance) -> None:
