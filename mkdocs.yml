@@ -16,6 +16,7 @@ nav:
   - Tutorial: tutorial.md
   - The problem:
       - environment.md
+      - models.md
       - hardware.md
       - data.md
       - paper.md
