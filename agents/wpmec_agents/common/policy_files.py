@@ -11,7 +11,9 @@ from wpmec_gym import InputError, Scenario
 from wpmec_gym.checks import finite_array
 from wpmec_gym.files import ArrayFile, naming, read_document, write_arrays, write_text
 
-FORMAT_VERSION = 2  # Format 2 has the neural policy's second rule, and scenarios with hardware limits.
+# Format 2 has the neural policy's second rule, and scenarios with hardware limits. Format 3 has scenarios with time
+# sharing, a drop cost for each user, or ranges.
+FORMAT_VERSION = 3
 
 
 def scenario_fields(scenario: Scenario) -> dict[str, Any]:
@@ -21,6 +23,13 @@ def scenario_fields(scenario: Scenario) -> dict[str, Any]:
     return scenario.model_dump(mode="json", exclude=set(models)) | names
 
 
+def _scenario_format(scenario: Scenario) -> int:
+    system = scenario.system()
+    if system.shares_time or isinstance(system.drop_cost, np.ndarray) or scenario.randomize:
+        return 3
+    return 2 if system.limits() else 1
+
+
 def write_policy(
     folder: Path, arrays: Mapping[str, np.ndarray], scenario: Scenario | None, version: int, **facts: Any
 ) -> None:
@@ -28,7 +37,7 @@ def write_policy(
 
     ``facts`` begin with the ``algorithm``. A general policy has no scenario.
     """
-    version = max(version, 2 if scenario is not None and scenario.system().limits() else 1)
+    version = max(version, 1 if scenario is None else _scenario_format(scenario))
     write_arrays(folder / "policy.npz", {**arrays, "format_version": version})
     description = {"format_version": version, **facts, "scenario": scenario and scenario_fields(scenario)}
     write_text(folder / "policy.json", json.dumps(description, indent=1) + "\n")

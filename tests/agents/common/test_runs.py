@@ -27,3 +27,11 @@ def test_somebody_elses_settings_file_is_not_taken_for_such_a_run(tmp_path):
     with pytest.raises(InputError), open_run(tmp_path, described(64)):
         pass
     assert "dark" in (tmp_path / "settings.json").read_text()
+
+
+def test_a_field_that_is_stored_only_if_set_tells_runs_apart(tmp_path):
+    with open_run(tmp_path, described(64)) as run:
+        run.save({}, 10, 1.0, 0.5)
+    other = described(64) | {"scenario": {"randomize": {"distance": [2, 8]}}}
+    with pytest.raises(InputError, match="randomize = None"), open_run(tmp_path, other):
+        pass

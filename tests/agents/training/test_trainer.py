@@ -105,3 +105,11 @@ def test_a_damaged_policy_is_named(tmp_path):
     (tmp_path / "policy.json").write_text('{"format_version": 9}')
     with pytest.raises(InputError, match="upgrade"):
         load_policy(tmp_path)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo-v1", "neural"])
+def test_a_policy_keeps_the_ranges_that_it_was_trained_on(tmp_path, algorithm):
+    scenario = load_scenario("drain", num_users=2, num_slots=40, randomize={"distance": (2, 8)})
+    train(algorithm, scenario, tmp_path, 1, **SMALL[algorithm])
+    assert load_policy(tmp_path).scenario == scenario
+    assert json.loads((tmp_path / "policy.json").read_text())["format_version"] == 3
