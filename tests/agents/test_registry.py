@@ -127,3 +127,11 @@ def test_called_directly_it_has_papers_weights_and_says_so_if_told_of_another_sc
     assert np.array_equal(agent.predict(observation)[0], load_agent("ppo-v1", "paper").predict(observation)[0])
     with pytest.warns(UserWarning, match=r'load_agent\("ppo-v1", scenario\)'):
         agent.begin(env.statistics, None)
+
+
+@pytest.mark.parametrize("name", ["lyapunov", "mpc", "tree-mpc", "neural"])
+def test_agents_beat_myopic_where_each_episode_draws_its_distances(name):
+    fields = {"randomize": {"distance": (3, 6)}, "split": "validation"}
+    ours, myopic = (evaluate(load_agent(one), "shared-band", 12, **fields) for one in (name, "myopic"))
+    assert ours.played["borrowed"]
+    assert ours.cost < myopic.cost
