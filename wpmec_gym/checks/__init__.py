@@ -2,6 +2,7 @@
 
 from wpmec_gym.checks.arrays import (
     MAX_SLOTS as MAX_SLOTS,
+    check_size as check_size,
     finite_array as finite_array,
     per_user as per_user,
     require as require,

@@ -13,6 +13,7 @@ import numpy as np
 
 from wpmec_gym import InputError, Scenario, load_scenario
 from wpmec_gym.checks import check_choice, check_integer
+from wpmec_gym.model import TIME_SHARING
 from wpmec_gym.scenarios import ScenarioSource, built_in_name
 from wpmec_oracles.floor.trees import plan_branching, tree_and_paths
 from wpmec_oracles.sampling import gaps
@@ -85,14 +86,20 @@ def causal_floor(
     scenario = load_scenario(scenario)
     if scenario.channel_trace or scenario.arrival_trace or scenario.channel_model or scenario.arrival_model:
         raise InputError("the floor needs a distribution to branch from, which traces and custom models do not give")
+    if scenario.randomize:
+        raise InputError("the floor is for one scenario, not a family: leave out randomize, or fix its fields")
     check_choice("method", method, METHODS)
     for name, value, owner in (("nodes", nodes, "trees"), ("children", children, "prices")):
         if value is not None and method != owner:
             raise InputError(f"{name} belongs to the method {owner}, but the method is {method}")
     check_jobs(jobs)
     trees, statistics = check_integer("trees", trees, 2, 10**7), ScenarioSource(scenario).statistics
-    sizes = scenario.num_users, scenario.num_antennas, bool(statistics.system.limits())
+    system = statistics.system
+    sizes = system.num_users, system.num_antennas, bool(system.limits()), system.shares_time
     if method == "prices":
+        unknown = [name for name in TIME_SHARING if name in system.limits()]
+        if unknown := unknown + ["a drop_cost for each user"] * np.ndim(system.drop_cost):
+            raise InputError(f"the method prices does not cover {', '.join(unknown)}: use the method trees")
         from wpmec_oracles.floor.pricing.bound import GROUP, plan_children, price_trees
 
         if branching is None:

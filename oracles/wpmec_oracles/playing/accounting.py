@@ -1,13 +1,13 @@
 """Counting what an episode costs, below any wrapper that could change the count."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from wpmec_gym import InputError, Instance, Schedule, WpmecEnv
-
-PARTS = ("beam_energy", "server_energy", "dropped_bits")  # The keys of a step's info that add up over an episode.
+from wpmec_gym import InputError, Instance, Schedule, System, WpmecEnv
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Episode:
     beam_energy: float  # J
     server_energy: float  # J
     dropped_bits: float
-    drop_cost: float  # J/bit
+    drop_cost: float  # J/bit, in the mean if the users have their own
     seconds: float  # that the agent took, over all slots; NaN in a batch
     schedule: Schedule | None = None  # not kept in a batch
 
@@ -28,13 +28,28 @@ class Episode:
         return self.energy + self.drop_cost * self.dropped_bits
 
 
+def parts_of(info: Mapping[str, Any]) -> np.ndarray:
+    """What adds up over an episode: the beam's and the server's joules, the dropped bits, and the joules for those.
+
+    Version 0 shows drops only under limits.
+    """
+    energy = info["energy"]
+    drops = info.get("dropped_bits", 0 * energy), info.get("cost", energy) - energy
+    return np.array([info["beam_energy"], info["server_energy"], *drops])
+
+
+def finished_episode(system: System, totals: np.ndarray, seconds: float, schedule: Schedule | None = None) -> Episode:
+    beam, server, dropped, charge = totals.tolist()
+    return Episode(beam, server, dropped, system.mean_drop_cost(charge, dropped), seconds, schedule)
+
+
 class CostCounter(gym.Wrapper):
     """Plays one given episode, once, whatever options the wrappers above it pass on."""
 
     def __init__(self, env: WpmecEnv, instance: Instance) -> None:
         super().__init__(env)
         self._base, self._instance, self._played = env, instance, 0
-        self._totals: dict[str, Any] = dict.fromkeys(PARTS, 0.0)
+        self._totals = np.zeros(4)
         self._first: Any = None
 
     @property
@@ -52,12 +67,10 @@ class CostCounter(gym.Wrapper):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         result = self._base.step(action)
         self._played += 1
-        for part in PARTS:
-            self._totals[part] += result[4].get(part, 0.0)  # Version 0 shows drops only under limits.
+        self._totals += parts_of(result[4])
         return result
 
     def episode(self, seconds: float) -> Episode:
         if not self.finished:
             raise InputError(f"wrappers: one of them ended the episode after {self._played} slots, before its last")
-        drop_cost = self._instance.drop_cost or 0.0
-        return Episode(**self._totals, drop_cost=drop_cost, seconds=seconds, schedule=self._base.schedule)
+        return finished_episode(self._instance.system, self._totals, seconds, self._base.schedule)

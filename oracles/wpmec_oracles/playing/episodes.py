@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import Instance, Schedule, WpmecEnv, WpmecVectorEnv
-from wpmec_oracles.playing.accounting import PARTS, CostCounter, Episode
+from wpmec_oracles.playing.accounting import CostCounter, Episode, finished_episode, parts_of
 from wpmec_oracles.playing.setups import Controller, find_setup, library_of
 from wpmec_oracles.playing.wrappers import Stack
 
@@ -74,18 +74,19 @@ def play_batch(
     decide, observe = decider(agent, envs, len(instances)), stack.observer()
     if hasattr(agent, "begin"):
         agent.begin(envs.statistics, rng)
-    totals = np.zeros((len(PARTS), len(instances)))
-    for _ in range(envs.statistics.system.num_slots):
+    system, totals = envs.statistics.system, np.zeros(())
+    for _ in range(system.num_slots):
         observations, *_, info = envs.step(decide(observe(observations)))
-        totals += [info.get(part, np.zeros(len(instances))) for part in PARTS]
-    rows: list[dict[str, Any]] = [dict(zip(PARTS, row, strict=True)) for row in totals.T.tolist()]
-    return [Episode(**row, drop_cost=envs.statistics.system.drop_cost or 0.0, seconds=np.nan) for row in rows]
+        totals = totals + parts_of(info)
+    return [finished_episode(system, row, np.nan) for row in totals.T]
 
 
 def schedule_actions(instance: Instance, schedule: Schedule) -> list[dict[str, Any]]:
     """The physical actions, one a slot, that play a schedule. Its beams are matched or beaten."""
     system = instance.system
-    power = system.harvested_energy(instance.downlink, schedule.covariance) / system.slot_duration
-    parts = schedule.local_bits, schedule.offload_bits, np.maximum(power, 0), schedule.server_bits[:, None]
-    keys = "local_bits", "offload_bits", "beam_power", "server_bits"
-    return [dict(zip(keys, slot, strict=True)) for slot in zip(*parts, strict=True)]
+    time = system.sending_time(schedule.offload_bits, schedule.offload_time)
+    harvest = system.harvested_energy(instance.downlink, schedule.covariance, system.charging_share(time))
+    parts = {"local_bits": schedule.local_bits, "offload_bits": schedule.offload_bits}
+    parts |= {"beam_power": np.maximum(harvest / system.slot_duration, 0), "server_bits": schedule.server_bits[:, None]}
+    parts |= {"offload_time": time} if system.shares_time else {}
+    return [dict(zip(parts, slot, strict=True)) for slot in zip(*parts.values(), strict=True)]

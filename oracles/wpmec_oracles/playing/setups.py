@@ -14,10 +14,10 @@ from gymnasium import spaces
 
 from wpmec_gym import InputError, Instance, Scenario, SlotState, Statistics, WpmecEnv, WpmecVectorEnv, load_scenario
 from wpmec_gym.checks import check_integer
-from wpmec_gym.environments import VERSIONS
+from wpmec_gym.environments import VERSIONS, scenario_of
 from wpmec_oracles.playing.mismatches import mismatch
 from wpmec_oracles.playing.normalisation import check_normalisation
-from wpmec_oracles.playing.played import agent_facts, scenario_facts
+from wpmec_oracles.playing.played import agent_facts, same_scenario, scenario_facts
 from wpmec_oracles.playing.training_env import is_env, is_sb3_env, live_env, read_stack
 from wpmec_oracles.playing.wrappers import Stack, spaces_of
 
@@ -33,7 +33,10 @@ class Controller(Protocol):
         """Start an episode. Draw any randomness from ``rng``, so that scores can be repeated."""
 
     def act(self, state: SlotState) -> Mapping[str, Any]:
-        """Return ``local_bits``, ``offload_bits``, ``beam_power`` and ``server_bits`` for this slot."""
+        """Return ``local_bits``, ``offload_bits``, ``beam_power`` and ``server_bits`` for this slot.
+
+        Under time sharing, ``offload_time`` may be added.
+        """
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Setup:
 
     def choose(self, agent: Any) -> Any:
         """The agent to play in place of this one."""
-        return _choose(agent, self.keywords.get("instance") or self.keywords["scenario"])
+        return _choose(agent, next(filter(None, map(self.keywords.get, ("assumed_scenario", "instance", "scenario")))))
 
     def env(self) -> WpmecEnv:
         return WpmecEnv(**self.keywords)
@@ -170,22 +173,29 @@ def _modes(agent: Any, stack: Stack, given: dict[str, str]) -> dict[str, Any]:
     return modes | {"action_mode": "physical"} if isinstance(agent, Controller) else modes
 
 
-def _source(agent: Any, subject: Scenario | Instance) -> dict[str, Any]:
+def _assumed(given: Any) -> Scenario | None:
+    try:
+        return None if given is None else load_scenario(scenario_of(given))
+    except InputError as error:
+        raise InputError(f"assumed_scenario: {error}") from None
+
+
+def _source(agent: Any, subject: Scenario | Instance, assumed: Scenario | None) -> dict[str, Any]:
     """The environment's keywords for its episodes and scales. On an instance, a policy keeps those of its training."""
     if isinstance(subject, Scenario):
-        return {"scenario": subject}
+        return {"scenario": subject, "assumed_scenario": assumed}
     trained = getattr(agent, "scenario", None)
     fits = getattr(trained, "num_users", None) == subject.system.num_users
-    return {"scenario": trained if fits else None, "instance": subject}
+    return {"scenario": trained if fits else None, "instance": subject, "assumed_scenario": assumed}
 
 
 def _played(agent: Any, subject: Scenario | Instance, base: Any, setup: Setup, env: WpmecEnv) -> dict[str, Any]:
-    told = setup.keywords["scenario"]
+    told = setup.keywords["assumed_scenario"] or setup.keywords["scenario"]
     played = agent_facts(agent, subject)
     played |= scenario_facts(subject, base) if isinstance(subject, Scenario) else {"scenario": None, "fields": {}}
     played |= {key: setup.keywords[key] for key in ("version", *MODES)} | setup.stack.facts(env)
     assumed = scenario_facts(told) if isinstance(told, Scenario) and told is not subject else None
-    return played | {"assumed_scenario": assumed, "told_averages": told is subject}
+    return played | {"assumed_scenario": assumed, "told_averages": same_scenario(told, subject)}
 
 
 def find_setup(
@@ -196,22 +206,25 @@ def find_setup(
     id_version: int | None = None,
     wrappers: Any = None,
     base: Any = None,
+    assumed_scenario: Any = None,
     **modes: str,
 ) -> Setup:
     """How ``agent`` plays a scenario or an ``Instance``, or an ``InputError`` that says what to pass.
 
     What the caller leaves open comes from the agent's attributes, its live environment, and then its spaces.
     ``id_version`` is that of a Gymnasium id, which yields to an agent's ``env_version``. ``base`` is the name that
-    the scenario was given by, before any field was changed.
+    the scenario was given by, before any field was changed. An agent that is told an ``assumed_scenario`` also
+    takes its weights from that.
     """
     _check_kind(agent)
     if not isinstance(subject, Scenario | Instance):
         base, subject = subject, load_scenario(subject)
-    agent = _choose(agent, subject)
+    assumed = _assumed(assumed_scenario)
+    agent = _choose(agent, assumed or subject)
     wrappers = getattr(agent, "env_wrappers", None) if wrappers is None else wrappers
     try:
         stack = _find_stack(agent, wrappers)
-        keywords = _modes(agent, stack, modes) | _source(agent, subject)
+        keywords = _modes(agent, stack, modes) | _source(agent, subject, assumed)
         batched, versions = takes_batches(agent) and not stack.wrappers, _versions(agent, stack, version, id_version)
         if not (stack.inner or "observation" in spaces_of(agent)):  # Nothing could tell the versions apart.
             versions = versions[:1]

@@ -1,5 +1,6 @@
-"""The gap and its bootstrap intervals."""
+"""The gap and its intervals: a bootstrap over episodes, and Student's t over training runs."""
 
+import zlib
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -48,6 +49,22 @@ def resampled_ratios(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarr
 
 def resampled_gaps(energy: np.ndarray, optimum: np.ndarray) -> np.ndarray:
     return excess(*resampled_sums(energy, optimum))
+
+
+def run_errors(values: np.ndarray, key: str | None = None) -> np.ndarray:
+    """Samples of how far the mean of these training runs may lie from the method's: (resamples,).
+
+    They are the quantiles of Student's t, as a bootstrap of a few runs is far too narrow. Their order depends on
+    ``key``, by default the values, so that the errors of two methods are independent when they are subtracted.
+    """
+    if len(values) < 2 or not np.isfinite(values).all():
+        return np.zeros(RESAMPLES)
+    from scipy.special import stdtrit
+
+    quantiles = stdtrit(len(values) - 1, (np.arange(RESAMPLES) + 0.5) / RESAMPLES)
+    key = " ".join(f"{value:.4g}" for value in np.sort(values)) if key is None else key
+    order = np.random.default_rng([1, zlib.crc32(key.encode())])
+    return order.permutation(quantiles) * np.std(values, ddof=1) / np.sqrt(len(values))
 
 
 def interval(samples: np.ndarray, level: float = 0.95) -> tuple[float, float]:

@@ -51,7 +51,11 @@ def no_finite_mean(scenario: Scenario) -> str | None:
     """With one fading antenna, 1/|h|² has no finite mean, and the last slot's tasks must be powered through h."""
     if scenario.num_antennas > 1 or scenario.drop_cost is not None or scenario.channel_trace or scenario.channel_model:
         return None
-    if scenario.rician_factor > 10 or not np.any(scenario.max_arrival_bits):  # Fades that deep are then never drawn.
+    ranges = scenario.randomize or {}
+    rician = ranges.get("rician_factor", scenario.rician_factor)
+    rician = 10 ** (np.array(ranges["rician_factor_db"]) / 10) if "rician_factor_db" in ranges else rician
+    idle = not np.any(ranges.get("max_arrival_bits", scenario.max_arrival_bits))
+    if np.min(rician) > 10 or idle:  # Above 10, fades that deep are never drawn.
         return None
     return "with one fading antenna and no drop_cost, costs have no finite mean"
 

@@ -2,4 +2,5 @@
 
 from wpmec_oracles.scoring.arguments import find_subject as find_subject, prepare as prepare
 from wpmec_oracles.scoring.batches import chunks as chunks
+from wpmec_oracles.scoring.evaluation import optimal_report as optimal_report
 from wpmec_oracles.scoring.optima import known_optima as known_optima

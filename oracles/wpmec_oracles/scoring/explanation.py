@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_gym import InputError, Instance, Scenario, Schedule, check_schedule
+from wpmec_gym import InputError, Instance, Schedule, check_schedule
 from wpmec_gym.checks import check_integer
 from wpmec_oracles.playing.played import json_fit
 from wpmec_oracles.playing.setups import Setup
 from wpmec_oracles.sampling import gaps
 from wpmec_oracles.sampling.reliability import warn_if_unreliable, why_unreliable
-from wpmec_oracles.scoring.arguments import find_subject, prepare, warn_of_reward
+from wpmec_oracles.scoring.arguments import Subject, find_subject, prepared, system_of
 from wpmec_oracles.scoring.batches import plan_batches, play_episodes, stream_name
-from wpmec_oracles.scoring.causes import CAUSES, split_cost
+from wpmec_oracles.scoring.causes import causes_of, split_cost
 from wpmec_oracles.solvers.oracle import solve
 from wpmec_oracles.workers.parallel import parallel_map
 
@@ -71,26 +71,23 @@ def _add(parts: Iterable[_Sums]) -> _Sums:
     return terms, costs, optimum
 
 
-def _play_and_split(
-    agent: Any, subject: Scenario | Instance, setup: Setup, name: str, seed: int, batch: range
-) -> _Sums:
+def _play_and_split(agent: Any, subject: Subject, setup: Setup, name: str, seed: int, batch: range) -> _Sums:
     instances, episodes = play_episodes(agent, subject, setup, name, seed, batch, schedules=True)
     played = zip(instances, episodes, strict=True)
     return _add(_split(instance, episode.schedule, episode.cost) for instance, episode in played if episode.schedule)
 
 
-def _explanation(sums: _Sums, subject: Scenario | Instance, played: dict[str, Any]) -> Explanation:
+def _explanation(sums: _Sums, subject: Subject, played: dict[str, Any]) -> Explanation:
     """The terms reach down to the lower bound, which is a hair under the optimum. Each gives up its part of that."""
     terms, costs, optimum = sums
     cost, episodes, reason = sum(costs), len(costs), why_unreliable(np.array(costs), subject)
     gap = max(float(gaps.excess(cost, optimum)), 0.0)
     shares = np.multiply(terms / (terms.sum() or 1.0), gap, out=np.zeros_like(terms), where=terms > 0)
-    return Explanation(
-        dict(zip(CAUSES, shares, strict=True)), cost / episodes, optimum / episodes, episodes, played, reason
-    )
+    by_cause = dict(zip(causes_of(system_of(subject)), shares, strict=True))
+    return Explanation(by_cause, cost / episodes, optimum / episodes, episodes, played, reason)
 
 
-def _explain_schedule(schedule: Schedule, subject: Scenario | Instance) -> Explanation:
+def _explain_schedule(schedule: Schedule, subject: Subject) -> Explanation:
     if not isinstance(subject, Instance):
         raise InputError("a schedule belongs to one episode, so give its instance instead of a scenario")
     check = check_schedule(subject, schedule)
@@ -109,6 +106,7 @@ def explain(
     split: str = "test",
     version: int | None = None,
     wrappers: Any = None,
+    assumed_scenario: Any = None,
     jobs: int | None = 1,
     cluster: str | None = None,
     progress: bool = False,
@@ -122,12 +120,10 @@ def explain(
     if isinstance(agent, Schedule):
         return _explain_schedule(agent, find_subject(scenario, instance, split, **keywords)[0])
     keywords |= {"instance": instance, "split": split, "version": version, "wrappers": wrappers}
-    warn_of_reward(keywords)
-    subject, setup = prepare(agent, scenario, **keywords)
-    agent = setup.choose(agent)
-    task = partial(_play_and_split, agent, subject, setup, stream_name(split), check_integer("seed", seed, 0))
-    batches, label = plan_batches(subject, setup, episodes), "Explaining" if progress else None
-    parts = parallel_map(task, batches, jobs, cluster, label, carried=f"the agent {setup.played['agent']}")
-    explanation = _explanation(_add(parts), subject, setup.played)
+    with prepared([agent], scenario, assumed_scenario=assumed_scenario, **keywords) as (subject, [(agent, setup)]):
+        task = partial(_play_and_split, agent, subject, setup, stream_name(split), check_integer("seed", seed, 0))
+        batches, label = plan_batches(subject, setup, episodes), "Explaining" if progress else None
+        parts = parallel_map(task, batches, jobs, cluster, label, carried=f"the agent {setup.played['agent']}")
+        explanation = _explanation(_add(parts), subject, setup.played)
     warn_if_unreliable("gap", explanation.unreliable_reason, explanation.episodes)
     return explanation

@@ -16,6 +16,7 @@ class Optimum(NamedTuple):
     digest: bytes  # of the instance, as a trace's file or a user's model may change under the same scenario
     energy: float  # J
     dropped_bits: float
+    drop_cost: float  # J/bit
 
 
 @lru_cache(_MOST_SETS)
@@ -36,4 +37,4 @@ def optimum_of(instance: Instance, known: Optimum | None) -> Optimum:
     if known and known.digest == digest:
         return known
     solution = solve(instance)
-    return Optimum(digest, solution.energy, solution.dropped_bits)
+    return Optimum(digest, solution.energy, solution.dropped_bits, solution.drop_cost)

@@ -32,10 +32,12 @@ class Report:
     floor: Floor | None = None  # for a built-in scenario
     drops: np.ndarray | float = 0.0  # bits: (episodes,)
     optimal_drops: np.ndarray | float = 0.0  # bits: (episodes,)
-    drop_cost: float = 0.0  # J/bit
+    # J/bit. If the users have their own, it is the mean over each episode's drops: (episodes,)
+    drop_cost: np.ndarray | float = 0.0
     arrived_bits: float = 0.0  # in all the episodes together
     played: dict[str, Any] = field(default_factory=dict)  # the agent, its weights, and all that it was played with
     unreliable_reason: str | None = None  # why ``gap`` and ``gap_ci`` cannot be trusted
+    optimal_drop_cost: np.ndarray | None = None  # the oracle's ``drop_cost``, if the users have their own
 
     @property
     def reliable(self) -> bool:
@@ -56,7 +58,8 @@ class Report:
 
     @property
     def optimal_costs(self) -> np.ndarray:
-        return self.optimal_energies + self.drop_cost * self.optimal_drops
+        drop_cost = self.drop_cost if self.optimal_drop_cost is None else self.optimal_drop_cost
+        return self.optimal_energies + drop_cost * self.optimal_drops
 
     @property
     def gaps(self) -> np.ndarray:
@@ -119,11 +122,13 @@ class Report:
     def optimal_dropped_share(self) -> float:
         return float(np.sum(self.optimal_drops)) / (self.arrived_bits or 1.0)
 
-    def difference(self, other: "Report") -> tuple[float, tuple[float, float]]:
+    def difference(self, other: Any) -> tuple[float, tuple[float, float]]:
         """This gap minus another agent's on the same episodes, with a paired 95% interval."""
+        if not isinstance(other, Report):  # A method's runs, whose spread counts too.
+            difference, (low, high) = other.difference(self)
+            return -difference, (-high, -low)
+        check_same_episodes(self, other)
         optimum = self.optimal_costs
-        if other.episodes != self.episodes or not np.allclose(optimum, other.optimal_costs, rtol=1e-5, atol=0):
-            raise InputError("the two reports are not on the same episodes: use one scenario, seed and count")
         paired = gaps.resampled_gaps(self.costs, optimum) - gaps.resampled_gaps(other.costs, optimum)
         return self.gap - other.gap, gaps.interval(paired)
 
@@ -141,3 +146,8 @@ class Report:
         """Write the summary and the per-episode energies and costs as JSON."""
         arrays = {name: getattr(self, name).tolist() for name in _PER_EPISODE}
         write_text(path, json.dumps({"format_version": FORMAT_VERSION, **context, **self.summary(), **arrays}) + "\n")
+
+
+def check_same_episodes(one: Report, other: Report) -> None:
+    if one.episodes != other.episodes or not np.allclose(one.optimal_costs, other.optimal_costs, rtol=1e-5, atol=0):
+        raise InputError("the two reports are not on the same episodes: use one scenario, seed and count")

@@ -90,6 +90,19 @@ def test_branching_fits_its_budget_and_built_in_scenarios_have_a_floor(name):
     assert known_floor(scenario.replace(num_users=3)) is None
 
 
+def test_trees_bound_time_sharing_and_priorities_which_prices_refuse():
+    scenario = load_scenario("tdma", num_slots=3, drop_cost=[1e-4, 2e-4] * 3)
+    wide, narrow = (causal_floor(scenario, branching=[count] * 2, trees=20, jobs=1) for count in (4, 1))
+    assert narrow.floor < 1e-3 < wide.floor_ci[0]
+    with pytest.raises(InputError, match="tdma, half_duplex, circuit_power, a drop_cost for each user: use the"):
+        causal_floor(scenario, method="prices")
+
+
+def test_a_family_is_refused_by_name():
+    with pytest.raises(InputError, match="randomize"):
+        causal_floor(load_scenario("drain", randomize={"distance": (2, 8)}))
+
+
 def test_without_a_distribution_the_floor_says_so():
     with pytest.raises(InputError, match="needs a distribution"):
         causal_floor(load_scenario("paper", arrival_model=lambda rng, *shape: np.ones(shape)))

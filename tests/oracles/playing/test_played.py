@@ -6,9 +6,9 @@ import pytest
 from gymnasium.wrappers import ClipAction
 
 from support import reference, zero_agent
-from wpmec_gym import load_scenario
+from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.scenarios import built_in_name
-from wpmec_oracles import evaluate, explain
+from wpmec_oracles import evaluate, explain, scored_instances
 from wpmec_oracles.playing import describe_played
 
 
@@ -34,6 +34,34 @@ def test_an_agent_takes_its_weights_from_what_it_plays_unless_others_were_named(
         ("paper", True),
     ]
     assert describe_played(other.played) == "tuned (borrowed: made for paper) on drain; version 0; raw observations"
+
+
+@pytest.mark.parametrize("score", [evaluate, explain])
+def test_an_assumed_scenario_gives_the_scales_and_the_weights_but_not_the_episodes(score):
+    told, blind = (score(Tuned(), "drain", 2, distance=8, assumed_scenario=one) for one in (None, "wpmec/Paper-v1"))
+    assert told.optimal_cost == blind.optimal_cost
+    assert (told.played["told_averages"], told.played["weights"]) == (True, "general")
+    assert describe_played(blind.played) == (
+        "tuned (borrowed: made for paper) on drain with distance=8.0; version 0; raw observations; "
+        "told the averages of paper"
+    )
+    with pytest.raises(InputError, match=r"assumed_scenario.*drian"):
+        score(zero_agent, "drain", 2, assumed_scenario="drian")
+
+
+def test_an_agent_that_assumes_a_scenario_sees_what_the_environment_then_shows():
+    seen, given = [], {"distance": 8, "assumed_scenario": "drain"}
+
+    def watch(observation):
+        seen.extend(np.atleast_2d(observation))
+        return np.zeros((*observation.shape[:-1], 19))
+
+    watch.batched = True
+    evaluate(watch, "drain", 4, **given)
+    for first, instance in zip(seen[::10], scored_instances("drain", 4, **given), strict=True):
+        blind, told = WpmecEnv("drain", **given), WpmecEnv("drain", distance=8)
+        assert np.array_equal(first, blind.reset(options={"instance": instance})[0])
+        assert not np.allclose(first, told.reset(options={"instance": instance})[0])
 
 
 def test_a_class_around_such_an_agent_is_not_left_out():

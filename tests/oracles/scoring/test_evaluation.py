@@ -4,11 +4,21 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import near, reference, rollout, zero_agent
+from support import REFERENCE, near, reference, rollout, zero_agent
 from wpmec_agents import Myopic, RandomAgent
-from wpmec_gym import InputError, Instance, SlotState, Statistics, draw_instance, load_scenario
+from wpmec_gym import (
+    InputError,
+    Instance,
+    SlotState,
+    Statistics,
+    WpmecEnv,
+    check_schedule,
+    draw_instance,
+    load_instance,
+    load_scenario,
+)
 from wpmec_gym.scenarios.sources import ScenarioSource, draw_from
-from wpmec_oracles import OptimalityGap, Report, evaluate, solve
+from wpmec_oracles import OptimalityGap, Report, evaluate, schedule_actions, scored_instances, solve
 from wpmec_oracles.sampling.instances import draw_many
 from wpmec_oracles.sampling.streams import STREAMS, stream
 
@@ -64,6 +74,44 @@ def test_scores_depend_on_the_seed_and_split_but_not_on_the_jobs():
         assert not set(other.optimal_energies) & set(one.optimal_energies)
         with pytest.raises(InputError, match="same episodes"):
             one.difference(other)
+
+
+@pytest.mark.parametrize("given", [{"distance": 3}, {"split": "validation"}, {"randomize": {"distance": (2, 8)}}])
+def test_scored_instances_are_the_episodes_that_evaluate_plays(given):
+    report = evaluate(zero_agent, "wpmec/Drain-v0", 4, 7, **given)
+    instances = scored_instances("wpmec/Drain-v0", 4, 7, **given)
+    assert [solve(instance).cost for instance in instances] == report.optimal_costs.tolist()
+    assert scored_instances("drain", range(2, 4), 7, **given) == instances[2:]
+    assert report.floor is None or "split" in given
+
+
+@pytest.mark.parametrize("episodes", [0, range(0), range(-1, 2), 10**7])
+def test_scored_instances_refuses_none_and_too_many(episodes):
+    with pytest.raises(InputError, match="episode"):
+        scored_instances("drain", episodes)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_drops_cost_what_their_own_users_pay(batched):
+    def lazy(observation):
+        return np.full((*observation.shape[:-1], 19), -0.5)
+
+    lazy.batched, fields = batched, {"drop_cost": [1e-5, 2e-5, 4e-5] * 2, "num_slots": 6}
+    report = evaluate(lazy, "wpmec/Overload-v1", 5, **fields)
+    for index, instance in enumerate(scored_instances("overload", 5, **fields)):
+        env = WpmecEnv("overload", version=1, **fields)
+        rollout(env, lambda _: np.full(19, -0.5), options={"instance": instance})
+        assert report.costs[index] == near(check_schedule(instance, env.schedule).cost, 1e-9)
+        assert report.optimal_costs[index] == solve(instance).cost
+    assert report.drops.min() > 0
+    assert not np.allclose(report.drop_cost, report.optimal_drop_cost, rtol=0.01, atol=0)
+
+
+@pytest.mark.parametrize("path", sorted((REFERENCE / "sharing").glob("*.npz")), ids=lambda path: path.stem)
+def test_the_oracles_schedule_plays_at_a_gap_of_zero_under_time_sharing(path):
+    instance = load_instance(path)
+    actions = iter(schedule_actions(instance, solve(instance).schedule))
+    assert abs(evaluate(lambda _: next(actions), instance=instance, action_mode="physical").gap) < 1e-5
 
 
 def test_no_two_streams_meet_and_none_is_an_environments():
