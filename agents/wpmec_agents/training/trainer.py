@@ -155,6 +155,7 @@ def train_recipe(recipe: Recipe, out: Path, seed: int, tensorboard: bool, progre
     )
     with open_run(out, recipe.description(seed)) as run, _one_thread():
         resumed, seconds, gap = run.curve[-1] if run.curve else (0, 0.0, np.nan)
+        cpu_origin = time.process_time() - float(run.state.get("cpu_seconds", seconds))
         if run.state and algorithm == "neural":
             weights = checkpoint_start(run.state, recipe.settings)
         learner = make_learner(algorithm, scenario, recipe.settings, total, seed, resumed, weights)
@@ -168,10 +169,11 @@ def train_recipe(recipe: Recipe, out: Path, seed: int, tensorboard: bool, progre
                 seconds += time.perf_counter() - started
                 arrays, episodes = learner.policy_arrays(), max(_VALIDATION_SLOTS // scenario.num_slots, 2)
                 gap = evaluate(build_policy(algorithm, arrays, scenario), scenario, episodes, split="validation").gap
-                facts = recipe.facts(seed) | {"steps": learner.steps, "seconds": round(seconds, 1)}
+                cpu = {"cpu_seconds": round(time.process_time() - cpu_origin, 1)}  # A busy machine does not raise it.
+                facts = recipe.facts(seed) | {"steps": learner.steps, "seconds": round(seconds, 1)} | cpu
                 needed = rule_of(arrays).format_version if algorithm == "neural" else 1
                 write_policy(run.folder, arrays, scenario, needed, **facts)
-                run.save(checkpoint_arrays(learner), learner.steps, seconds, gap)
+                run.save(checkpoint_arrays(learner) | cpu, learner.steps, seconds, gap)
                 if tensorboard:
                     _log_to_tensorboard(run.folder, learner.steps, gap)
         run.finish(recipe.description(seed))
