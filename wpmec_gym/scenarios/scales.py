@@ -10,8 +10,11 @@ from wpmec_gym.numerics.balance import MAX_EXPONENT, balanced_local_bits
 
 PAPER_BITS = 5.5e5
 _USUAL_CHARGING = 0.25  # The share of a typical slot that the beam takes under half duplex.
-# Users that take turns gain most by sending when their channels are good, so their pace ranges this far, in even paces.
+# Users that compete for time gain most by sending on good channels, so their pace ranges this far, in even paces.
 _TURN_PACES = 0.0, 2.5
+# A stored joule also saves the time to charge it, so bids reach this much further where that time is scarce.
+_BID_REACH = 2.0
+_SCARCE_CHARGING = 0.1  # It is scarce once a typical slot's energy, at the usual prices, takes this share of the slot.
 
 
 def _floats(*names: str) -> list[tuple[str, type]]:
@@ -35,6 +38,7 @@ USER = np.dtype(
         # τσ² and ln 2/(τB) for the user's usual share of the slot, which is all of it without time sharing.
         "usual_noise",
         "usual_rate",
+        "usual_local",  # the local bits of a typical slot, if the processor had no limit
         "time_worth",  # the joules that more time usually saves the user, for a whole slot of it
         "circuit_energy",  # joules for a whole slot of sending
         "drop_cost",  # zero if nothing may be dropped
@@ -64,11 +68,13 @@ SETTING = np.dtype(
             "usual_charging",  # the beam's share of a typical slot
             "least_pace",  # The ends of version 1's pace reach at least these multiples of the even pace.
             "most_pace",
+            "bid_reach",  # the logarithm of the factor by which the highest bid rises under half duplex
             "rounding",  # the share of the waiting bits that may be left undone without being a drop
         ),
         *[(name, np.int64) for name in ("slots", "arrival_slots", "flat_action", "log_reward", "version")],
         ("deadline", np.int64),  # slots, at most an episode's; zero if there is none
         *[(name, np.int64) for name in ("finite_battery", "tdma", "half_duplex")],
+        ("may_yield", np.int64),  # whether a user may let due bits drop, to leave the slot to the others
         ("priorities", np.int64),  # whether the users' drop costs differ
         ("times_given", np.int64),  # whether the action has an offload_time
     ]
@@ -87,8 +93,8 @@ def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     bits = np.where(statistics.arrivals > 0, statistics.arrivals, statistics.arrivals.max() or PAPER_BITS)
     share, noise = _usual_share(system, bits), system.offload_cost(statistics.uplink_gain)
     costs = zip(bits, system.local_cost, share * noise, system.offload_rate / share, strict=True)
-    local = np.array([balanced_local_bits.py_func(*cost) for cost in costs])  # type: ignore[attr-defined]
-    local, radio = np.minimum(local, system.max_local_bits), system.max_offload_bits(statistics.uplink_gain)
+    balanced = np.array([balanced_local_bits.py_func(*cost) for cost in costs])  # type: ignore[attr-defined]
+    local, radio = np.minimum(balanced, system.max_local_bits), system.max_offload_bits(statistics.uplink_gain)
     offload = np.minimum(bits - local, share * np.minimum(radio, MAX_EXPONENT / system.offload_rate))
     seconds = system.slot_duration * share * (offload > 0) if system.shares_time else None
     typical = system.user_energy(local, offload, statistics.uplink_gain, seconds)
@@ -98,7 +104,7 @@ def find_scales(statistics: Any) -> tuple[np.ndarray, np.ndarray]:
     users = np.zeros(system.num_users, USER)
     users["downlink_gain"], users["uplink_gain"] = statistics.downlink_gain, statistics.uplink_gain
     users["mean_arrival"], users["bit_scale"] = statistics.arrivals, bits
-    users["energy_scale"], users["forced_energy"] = typical, forced
+    users["energy_scale"], users["forced_energy"], users["usual_local"] = typical, forced, balanced
     users["charge_scale"] = 3 * typical + 2.5 * forced / system.num_slots
     task = np.minimum(statistics.task_bits, system.max_local_bits)
     users["task_energy"] = system.local_cost * task**3 * statistics.last_slot_arrivals
@@ -154,8 +160,13 @@ def _add_time_sharing(
     users["circuit_energy"] = 0.0 if system.circuit_power is None else duration * system.circuit_power
     setting["tdma"], setting["half_duplex"] = system.tdma, system.half_duplex
     setting["usual_charging"] = _USUAL_CHARGING if system.half_duplex else 1.0
-    setting["least_pace"], setting["most_pace"] = _TURN_PACES if system.tdma else (1.0, 1.0)
-    if system.tdma or system.half_duplex:
+    contested = system.tdma or system.half_duplex
+    setting["least_pace"], setting["most_pace"] = _TURN_PACES if contested else (1.0, 1.0)
+    setting["may_yield"] = contested and system.drop_cost is not None
+    if system.half_duplex:
+        charging = (users["energy_scale"] * users["beam_price"]).sum() / (duration * system.limit("max_beam_power"))
+        setting["bid_reach"] = _BID_REACH * min(charging / _SCARCE_CHARGING, 1.0)
+    if contested:
         worth = noise * ((exponent - 1) * np.exp(exponent) + 1) - users["circuit_energy"]
         # Time is worth no more than the bits that it would save from a drop, or than charging for longer.
         most = system.limit("drop_cost") * np.maximum(exponent, 1) / system.offload_rate

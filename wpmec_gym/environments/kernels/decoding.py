@@ -10,6 +10,7 @@ import numpy as np
 from wpmec_gym.environments.kernels import box_v0, box_v1
 from wpmec_gym.environments.kernels.batch_state import DUE, QUEUE, REACH, WORTH, SlotView
 from wpmec_gym.numerics.balance import balanced_local_bits
+from wpmec_gym.numerics.cone import squared_norm
 from wpmec_gym.numerics.jit import inlined, kernel
 
 
@@ -60,6 +61,17 @@ def _even_pace(view: SlotView, k: int) -> float:
     return pace
 
 
+@inlined
+def _usual_effort(view: SlotView, k: int) -> float:
+    """The bits whose last costs the beam as much on this slot's channels as a typical slot's last does.
+
+    A user in a fade may go down to these though more are due, as sending those would crowd out everyone else's.
+    """
+    user = view.users[k]
+    local = user.usual_local * math.sqrt(squared_norm(view.downlink[k]) / user.downlink_gain)
+    return box_v1.bits_at(local, user, view.uplink_gain[k]) - max(local - user.max_local_bits, 0.0)
+
+
 @kernel
 def served_bits(action: float, view: SlotView, k: int) -> float:
     """Zero serves no bit that costs more than dropping it, at the usual price of energy."""
@@ -72,7 +84,11 @@ def served_bits(action: float, view: SlotView, k: int) -> float:
     if not setting.version:
         return box_v0.between(action, 0.0, min(pace, most, worthwhile), most)
     bits = box_v1.served_bits(action, user, setting, view.episode.slot, queue, pace, view.uplink_gain[k])
-    return min(max(bits, due_bits(view, k)), most, worthwhile)
+    bits = max(bits, due_bits(view, k))
+    if view.time_sharing is not None and setting.may_yield and action < 0.0 and not is_last(view):
+        centre = max(min(pace, queue), due_bits(view, k))
+        bits = min(bits, box_v0.between(action, min(_usual_effort(view, k), centre), centre, centre))
+    return min(bits, most, worthwhile)
 
 
 @kernel
@@ -128,5 +144,7 @@ def bid(action: float, view: SlotView, k: int, held: float, demand: np.ndarray) 
     useful = box_v1.useful_charge(user, setting, slot, box_v1.pace_energy(user, setting, slot, queue))
     room = min(2.0 * (1.0 - held / user.capacity), 1.0) if held < user.capacity else 0.0
     worth = room * box_v1.worth(action, user, setting.slots - slot, useful)
+    if view.time_sharing is not None:
+        worth *= math.exp(setting.bid_reach * max(action, 0.0))
     demand[WORTH, k] = worth * user.efficiency * useful / (useful + held)
     demand[REACH, k] = (useful + held) / (setting.slot_duration * user.efficiency)

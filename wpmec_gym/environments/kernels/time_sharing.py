@@ -144,10 +144,10 @@ def _plan_way_out(view: SlotView, demand: np.ndarray, way: int) -> None:
             nats = view.setting.offload_rate * offload
             view.bits[time_at(view, k)] = least = min(nats / min(demand[row.TOP_EXPONENT, k], nats / time + 2.0), time)
             shorter = time + (least - time) * (need / (need - max(_need(view, k), 0.0)))
-        elif way >= _ONLY_DUE and local + offload > 0.0:
-            kept = min(due_bits(view, k) / (local + offload), 1.0) if way == _ONLY_DUE else 0.0
+        elif way >= _ONLY_DUE and offload > 0.0:
+            kept = min(max(due_bits(view, k) - local, 0.0) / offload, 1.0) if way == _ONLY_DUE else 0.0
         starts = local, offload, time, wanted
-        ends = local * kept if view.setting.half_duplex else local, offload * kept, shorter * kept, 0.0
+        ends = 0.0 if way == _NOTHING and view.setting.half_duplex else local, offload * kept, shorter * kept, 0.0
         for j in range(4):
             demand[row.START + j, k], demand[row.END + j, k] = starts[j], ends[j]
 
