@@ -8,7 +8,7 @@ from wpmec_oracles.scoring.batches import scored_instances
 from wpmec_oracles.scoring.evaluation import evaluate, evaluate_runs
 from wpmec_oracles.scoring.explanation import Explanation, explain
 from wpmec_oracles.scoring.optimality_gap import OptimalityGap
-from wpmec_oracles.scoring.regret import RegretReward
+from wpmec_oracles.scoring.regret import RegretReward, VectorRegretReward
 from wpmec_oracles.scoring.report import Report
 from wpmec_oracles.scoring.runs import RunsReport
 from wpmec_oracles.solvers.modes import search_modes
@@ -31,6 +31,7 @@ __all__ = [
     "SolverError",
     "Team",
     "Tree",
+    "VectorRegretReward",
     "causal_floor",
     "evaluate",
     "evaluate_runs",

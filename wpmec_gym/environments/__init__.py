@@ -11,8 +11,10 @@ from wpmec_gym.environments.kernels.observations import (
 from wpmec_gym.environments.members import Members as Members
 from wpmec_gym.environments.spaces import (
     ACTION_KEYS as ACTION_KEYS,
+    REWARDS as REWARDS,
     VERSIONS as VERSIONS,
     PhysicalAction as PhysicalAction,
     observation_space as observation_space,
     write_action as write_action,
 )
+from wpmec_gym.environments.threads import in_threads as in_threads

@@ -7,9 +7,9 @@ from itertools import pairwise
 _LEAST_ROWS = 32  # Fewer take less time than starting a thread does.
 
 
-def in_threads(work: Callable[[slice], object], rows: int, threads: int) -> None:
+def in_threads(work: Callable[[slice], object], rows: int, threads: int, least_rows: int = _LEAST_ROWS) -> None:
     """Call ``work`` on slices that cover ``rows``, side by side, on at most ``threads`` threads with this one."""
-    count = min(threads, rows // _LEAST_ROWS)
+    count = min(threads, rows // least_rows)
     if count < 2:
         work(slice(rows))
         return

@@ -15,6 +15,7 @@ from wpmec_gym.environments.fields import ScenarioFields
 from wpmec_gym.environments.kernels.batch_state import CORRECTIONS
 from wpmec_gym.model.instance import Instance
 from wpmec_gym.model.schedule import Schedule
+from wpmec_gym.model.state import SlotState
 
 
 class WpmecVectorEnv(ScenarioFields, VectorEnv):
@@ -60,7 +61,8 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         self._batch = Batch(source, num_envs, action_mode, observation_mode, reward, version, threads)
         self.version, self.corrections = self._batch.version, self._batch.corrections
         unlimited = max_episode_steps in (None, -1)  # As for gym.make, -1 is no limit.
-        self._most_steps = np.inf if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
+        self.max_episode_steps = None if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
+        self._most_steps = self.max_episode_steps or np.inf
         self.single_action_space = spaces.action_space(self._batch.system, action_mode)
         self.single_observation_space = spaces.observation_space(self._batch.system, observation_mode, version)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -84,6 +86,12 @@ class WpmecVectorEnv(ScenarioFields, VectorEnv):
         """The episodes in progress: for oracles, and never to be shown to a scored agent."""
         self._check_started()
         return [self._batch.instance(row) for row in range(self.num_envs)]
+
+    @property
+    def states(self) -> list[SlotState | None]:
+        """What a controller would be told in each episode, and None for those that have terminated."""
+        self._check_started()
+        return self._each(self._batch.state, self._batch.episodes["slot"] < self._batch.system.num_slots).tolist()
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None

@@ -10,7 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from wpmec_gym import InputError, WpmecVectorEnv
 from wpmec_gym.checks import check_choice
-from wpmec_gym.environments import FieldGuard, env_keywords
+from wpmec_gym.environments import REWARDS, FieldGuard, env_keywords
+from wpmec_oracles import VectorRegretReward
 
 _SINGLE = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 _EACH = {"instance": "instances", "schedule": "schedules"}
@@ -19,15 +20,21 @@ _EACH = {"instance": "instances", "schedule": "schedules"}
 class SB3VecEnv(FieldGuard, VecEnv):
     """``num_envs`` episodes of a scenario or a Gymnasium id, reset in the step that ends them.
 
-    Keywords are the vector environment's, such as ``version=1`` or ``num_threads=2``. Infos have the single
-    environment's keys, and an ended episode's also has ``terminal_observation`` and the ``episode`` that SB3 logs.
+    Keywords are the vector environment's, such as ``version=1`` or ``num_threads=2``. ``reward`` may also be
+    "regret", which is what ``RegretReward`` pays. Infos have the single environment's keys, and an ended episode's
+    also has ``terminal_observation`` and the ``episode`` that SB3 logs.
     """
 
     def __init__(self, scenario: Any = None, num_envs: int = 256, **keywords: Any) -> None:
         keywords = env_keywords("paper" if scenario is None and "instance" not in keywords else scenario, **keywords)
         if keywords.get("action_mode") == "physical":
             raise InputError('Stable-Baselines3 has no Dict actions: use action_mode="default"')
+        if (reward := keywords.get("reward")) is not None:
+            check_choice("reward", reward, [*REWARDS, "regret"])
+        if reward == "regret":
+            del keywords["reward"]
         self.env = WpmecVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        self._played = VectorRegretReward(self.env) if reward == "regret" else self.env
         self._returns, self._length, self._created = np.zeros(num_envs), 0, time.time()
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
@@ -49,10 +56,10 @@ class SB3VecEnv(FieldGuard, VecEnv):
         for key in {key for given in options for key in given}:
             check_choice("reset option", key, ["instance"])
         loaded = np.array(["instance" in given for given in options])
-        observations, info = self.env.reset(seed=seeds)
+        observations, info = self._played.reset(seed=seeds)
         if loaded.any():
             instances = [given.get("instance") for given in options]
-            observations, _ = self.env.reset(seed=seeds, options={"instances": instances, "reset_mask": loaded})
+            observations, _ = self._played.reset(seed=seeds, options={"instances": instances, "reset_mask": loaded})
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._length, self.reset_infos = 0.0, 0, self._rows(info)
@@ -62,7 +69,7 @@ class SB3VecEnv(FieldGuard, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        observations, rewards, terminated, truncated, info = self._played.step(self._actions)
         self._returns += rewards
         self._length += 1
         ended, slot = terminated | truncated, info.get("final_info", info)  # All start together, so they end together.

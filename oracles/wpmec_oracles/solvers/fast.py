@@ -59,6 +59,13 @@ def _keep_heap(problem: Problem) -> None:
     np.empty(min(working_bytes(nodes, users, antennas, is_limited(problem)) // 2, 30 * 2**20), np.uint8)
 
 
+def first_attempt(problem: Problem, tolerance: float) -> float | None:
+    """Only the cost, for those who need very many. It is None unless the first attempt proves it."""
+    answer = empty_answer(problem)
+    proof, _ = loop.solve(problem, _BOLD._replace(goal=tolerance), answer, np.empty_like(answer.covariance[0]))
+    return proof.cost if abs(proof.cost - proof.bound) <= tolerance * proof.cost < np.inf else None
+
+
 def solve_fast(system: System, problem: Problem, tolerance: float, margin: float = 0.01) -> Solution:
     """Aim for ``margin`` times the tolerance, and accept the tolerance."""
     negligible = 0.0
