@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpmec_agents.common.change_points import ChangeDetector
 from wpmec_gym import SlotState, Statistics
 from wpmec_gym.scenarios import Process
 from wpmec_oracles import Tree
 from wpmec_oracles.sampling import sample_tree
 
 _POOLING = 2.0  # A user's mean task counts the other users' as this many samples of its own.
+_SETTLED_SLOTS = 6  # A level that rests on fewer may be a passing fade, or one large task.
 
 
 def fit_process(history: Sequence[SlotState]) -> Process:
@@ -39,14 +41,26 @@ class Forecaster:
     def __init__(self, statistics: Statistics, rng: np.random.Generator) -> None:
         self._statistics, self._rng = statistics, rng
         self._history: list[SlotState] = []
+        self._changes = ChangeDetector(statistics)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last forecast rests on enough to buy energy ahead for."""
+        return self._knows_process or len(self._history) - self._changes.start[0] >= _SETTLED_SLOTS
+
+    @property
+    def _knows_process(self) -> bool:
+        return self._statistics.process is not None and not self._changes.changed[0]
 
     def _model(self, state: SlotState) -> tuple[Process, np.ndarray]:
         """The process, and each user's mean uplink gain over the one that the process has."""
-        if self._statistics.process is not None:
-            return self._statistics.process, np.ones_like(state.uplink_gain)
         self._history.append(state)
-        process = fit_process(self._history)
-        return process, np.mean([seen.uplink_gain for seen in self._history], axis=0) / process.mean_gain
+        self._changes.see(state.downlink[None], state.uplink_gain[None], state.arrivals[None])
+        if self._statistics.process and self._knows_process:
+            return self._statistics.process, np.ones_like(state.uplink_gain)
+        since = self._history[self._changes.start[0] :]
+        process = fit_process(since)
+        return process, np.mean([seen.uplink_gain for seen in since], axis=0) / process.mean_gain
 
     def _draw(self, process: Process, ratio: np.ndarray, state: SlotState, branching: Sequence[int]) -> Tree:
         statistics, seen = (

@@ -8,22 +8,33 @@ from pydantic import Field, PrivateAttr
 from wpmec_agents.common.beams import run_beams
 from wpmec_agents.common.pretrained import Pretrained
 from wpmec_agents.common.units import MOST_EXPONENT, Units
+from wpmec_agents.controllers.time_sharing import Work, share_time
 from wpmec_gym import SlotState, Statistics, System
 from wpmec_gym.checks import Settings
+
+
+def _pace(state: SlotState) -> np.ndarray | float:
+    """The fewest bits a slot that meet the deadlines."""
+    if state.due is None:
+        return 0.0
+    due = state.due[: state.slots_left - 1].cumsum(axis=0)
+    return (due / np.arange(1, len(due) + 1)[:, None]).max(axis=0)
+
+
+def _servable(system: System, state: SlotState, offload: np.ndarray) -> np.ndarray:
+    """Under a deadline, the server has one slot for what it receives."""
+    if state.due is not None and offload.sum() > system.max_server_bits:
+        return offload * (system.max_server_bits / offload.sum())
+    return offload
 
 
 def _within_limits(
     system: System, state: SlotState, local: np.ndarray, offload: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep pace with the deadlines, move to the radio what the processor cannot take and back, and spare the server."""
-    served = local + offload
-    if state.due is not None:
-        due = state.due[: state.slots_left - 1].cumsum(axis=0)
-        served = np.maximum(served, (due / np.arange(1, len(due) + 1)[:, None]).max(axis=0))
+    served = np.maximum(local + offload, _pace(state))
     radio = np.minimum(system.max_offload_bits(state.uplink_gain), MOST_EXPONENT / system.offload_rate)
-    offload = np.minimum(served - np.minimum(local, system.max_local_bits), radio)
-    if state.due is not None and offload.sum() > system.max_server_bits:
-        offload = offload * (system.max_server_bits / offload.sum())
+    offload = _servable(system, state, np.minimum(served - np.minimum(local, system.max_local_bits), radio))
     return np.minimum(served - offload, system.max_local_bits), offload
 
 
@@ -67,12 +78,13 @@ class Lyapunov(Settings, Pretrained):
         server_price = 3 * constants.server_cost * constants.bit_share * server**2
 
         energy_price = self.energy_price / (np.abs(channel) ** 2).sum(axis=1)
-        local, offload = self._bits(state, units.offload_cost(state.uplink_gain), energy_price, server_price, pressure)
-        local, offload = local * units.user_bits, offload * units.user_bits
-
-        system = units.statistics.system
-        local, offload = _within_limits(system, state, local, offload)
-        balance = (state.battery - system.user_energy(local, offload, state.uplink_gain)) / units.user_energy
+        system, prices, seconds = units.statistics.system, (energy_price, server_price, pressure), None
+        if system.shares_time:  # The times are an estimate. The environment sets them, as it knows the beam's cost.
+            local, offload, seconds = self._bits_and_time(state, *prices)
+        else:
+            local, offload = self._bits(state, units.offload_cost(state.uplink_gain), *prices)
+            local, offload = _within_limits(system, state, local * units.user_bits, offload * units.user_bits)
+        balance = (state.battery - system.user_energy(local, offload, state.uplink_gain, seconds)) / units.user_energy
         need, target = np.maximum(-balance, 0), self.battery_target * constants.size
         target = np.clip(system.limit("battery_capacity") / units.user_energy, 1e-6 * target, target)
         deficit = np.maximum(target - np.maximum(balance, 0), 1e-6 * target)
@@ -111,3 +123,27 @@ class Lyapunov(Settings, Pretrained):
             local = local + np.where(local + offload + waiting < queue, width, -width)
             width = width / 2
         return local, offload
+
+    def _bits_and_time(
+        self, state: SlotState, energy_price: np.ndarray, server_price: np.ndarray, pressure: float
+    ) -> Work:
+        """The same balance where users share time, within the limits. Here prices are in joules and bits."""
+        units, system, queue, pace = self._units, self._units.statistics.system, state.queue, _pace(state)
+        per_bit, early = units.beam_energy / units.user_bits, state.slots_left > 2
+        weight = self.queue_weight * pressure * units.task_price * per_bit / units.user_bits
+        drop_cost, last_slot_arrivals = system.limit("drop_cost"), units.constants.last_slot_arrivals
+
+        def bits_at(joule_price: np.ndarray, sending_price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            local_cost, price = 3 * joule_price * system.local_cost, sending_price + server_price * per_bit
+            local = np.minimum(np.sqrt(np.minimum(price, drop_cost) / local_cost), system.max_local_bits)
+            if early:  # A user that sends nothing computes ``alone``, by (20).
+                alone, waiting = 2 * queue / (1 + np.sqrt(1 + 4 * queue * local_cost / weight)), price / weight
+            else:
+                alone, waiting = queue / (2 - last_slot_arrivals), local * (not last_slot_arrivals)
+            served = np.maximum(np.maximum(queue - waiting, np.minimum(alone, local)), pace)
+            local = np.minimum(local, served)
+            return local, _servable(system, state, (served - local) * (price < drop_cost))
+
+        return share_time(
+            system, state, energy_price * units.beam_energy / units.user_energy, units.beam_energy, bits_at
+        )

@@ -1,5 +1,6 @@
 """Model-predictive control: plan ahead in every slot, and play the plan's first step."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from wpmec_agents.controllers.forecasts import Forecaster
 from wpmec_agents.controllers.planning import first_decision
 from wpmec_gym import SlotState, Statistics
 from wpmec_gym.checks import Settings
+from wpmec_oracles import Solution, Tree
 from wpmec_oracles.solvers import solve_loosely
 
 
@@ -26,9 +28,23 @@ class _Predictive(Settings, Pretrained):
     def _slots(self, state: SlotState) -> int:
         return min(self.window or state.slots_left, state.slots_left)
 
-    def _follow(self, tree: Any) -> dict[str, Any]:
+    @abstractmethod
+    def _draw(self, state: SlotState) -> Tree: ...
+
+    def forecast(self, state: SlotState) -> Tree:
+        """The futures to plan on, rooted at this slot. It takes the place of this slot's ``act``."""
+        tree = self._draw(state)
         tree.downlink[1:] *= np.sqrt(self.gain_factor)
-        return first_decision(tree, solve_loosely(tree))
+        return tree
+
+    def act(self, state: SlotState) -> dict[str, Any]:
+        tree = self.forecast(state)
+        return self.decide(tree, solve_loosely(tree))
+
+    def decide(self, tree: Tree, plan: Solution) -> dict[str, Any]:
+        """The plan's first step. On a guess it charges nothing ahead: the beam then pays for this slot's work alone."""
+        action = first_decision(tree, plan)
+        return action if self._forecaster.settled else action | {"beam_power": np.zeros(tree.system.num_users)}
 
 
 class Mpc(_Predictive):
@@ -36,10 +52,10 @@ class Mpc(_Predictive):
 
     arrival_factor: float = Field(1.0, ge=0)  # on future arrivals: above one, it leaves a safety margin
 
-    def act(self, state: SlotState) -> dict[str, Any]:
+    def _draw(self, state: SlotState) -> Tree:
         tree = self._forecaster.expected(state, self._slots(state))
         tree.arrivals[1:] *= self.arrival_factor
-        return self._follow(tree)
+        return tree
 
 
 class TreeMpc(_Predictive):
@@ -52,11 +68,11 @@ class TreeMpc(_Predictive):
     first_branches: int = Field(8, ge=1)
     last_branches: int = Field(4, ge=1)
 
-    def act(self, state: SlotState) -> dict[str, Any]:
+    def _draw(self, state: SlotState) -> Tree:
         slots = self._slots(state)
         branching = [1] * (slots - 1)
         last = slots - 2 - (self._quiet_end or slots < state.slots_left)
         if branching:
             branching[0] *= self.first_branches
             branching[max(last, 0)] *= self.last_branches
-        return self._follow(self._forecaster.sample(state, branching))
+        return self._forecaster.sample(state, branching)

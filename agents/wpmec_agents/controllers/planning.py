@@ -12,8 +12,11 @@ from wpmec_oracles.solvers import unchecked_tree
 def first_decision(tree: Tree, solution: Solution) -> dict[str, Any]:
     """The root's decisions as a physical action."""
     schedule, system = solution.schedule, tree.system
-    harvest = system.harvested_energy(tree.downlink[0], schedule.covariance[0])
-    return {
+    timing, charging = {}, np.ones(())
+    if schedule.offload_time is not None:
+        timing, charging = {"offload_time": schedule.offload_time[0]}, system.charging_share(schedule.offload_time[0])
+    harvest = system.harvested_energy(tree.downlink[0], schedule.covariance[0], charging)
+    return timing | {
         "local_bits": schedule.local_bits[0],
         "offload_bits": schedule.offload_bits[0],
         "beam_power": np.maximum(harvest, 0.0) / system.slot_duration,

@@ -5,7 +5,7 @@ from support import EXPECTED, near, reference
 from wpmec_agents import Mpc, Myopic, load_agent
 from wpmec_agents.controllers.forecasts import fit_process
 from wpmec_gym import WpmecEnv, check_schedule, draw_instance, load_scenario
-from wpmec_oracles import evaluate
+from wpmec_oracles import evaluate, solve
 from wpmec_oracles.playing.episodes import make_env, play
 
 
@@ -61,3 +61,38 @@ def test_a_forecast_from_history_finds_the_process():
 def test_lyapunov_offloads_no_more_than_has_a_finite_energy():
     instance = draw_instance(seed=0, num_slots=4, bandwidth=2e3, max_cpu_frequency=1e6, task_deadline=1, drop_cost=1.0)
     assert 0 <= evaluate(load_agent("lyapunov", instance), instance=instance).gap < np.inf
+
+
+_SHARING = {
+    "tdma": {"tdma": True},
+    "half duplex": {"half_duplex": True, "max_beam_power": 3.0, "drop_cost": 2e-5},
+    "circuits": {"circuit_power": [0.0, 2e-5, 1e-4]},
+    "priorities": {"drop_cost": [1e-7, 2e-5, 1e-3], "task_deadline": 2, "max_beam_power": 0.3},
+}
+
+
+@pytest.mark.parametrize("name", ["zero", "myopic", "lyapunov", "mpc", "tree-mpc"])
+@pytest.mark.parametrize("limits", [False, True])
+@pytest.mark.parametrize("case", _SHARING)
+def test_controllers_play_each_field_of_time_sharing(name, limits, case):
+    without = {} if limits else dict.fromkeys(load_scenario("sensor").system().limits())
+    scenario = load_scenario("sensor", num_users=3, num_slots=5, **without | _SHARING[case])
+    agent, instance = load_agent(name, scenario), draw_instance(scenario, seed=1)
+    episode = play(agent, make_env(agent, scenario), instance, np.random.default_rng(0))
+    assert check_schedule(instance, episode.schedule).feasible
+    optimum = solve(instance)
+    assert optimum.lower_bound <= episode.cost < 4 * optimum.cost
+
+
+def test_mpc_is_optimal_under_time_sharing_when_nothing_is_random():
+    steady = {"min_arrival_bits": 5e4, "max_arrival_bits": 5e4, "rician_factor": 1e24, "num_slots": 6}
+    assert evaluate(Mpc(), load_scenario("tdma", **steady), 1).gap < 1e-3
+
+
+def test_controllers_beat_zero_under_time_sharing():
+    def score(name):
+        return evaluate(load_agent(name), "tdma", 8, split="validation")
+
+    zero = score("zero")
+    for name in ("myopic", "lyapunov", "mpc"):
+        assert score(name).difference(zero)[1][1] < 0
