@@ -3,6 +3,7 @@
 from wpmec_agents.common.moved import keep_old_paths
 from wpmec_agents.common.pretrained import borrowed_from
 from wpmec_agents.controllers.baselines import Myopic, RandomAgent
+from wpmec_agents.controllers.binary_offloading import BinaryOffloading
 from wpmec_agents.controllers.lyapunov import Lyapunov
 from wpmec_agents.controllers.mpc import Mpc, TreeMpc
 from wpmec_agents.registry import AGENTS, load_agent, load_policy
@@ -11,6 +12,7 @@ from wpmec_agents.training.trainer import train
 
 __all__ = [
     "AGENTS",
+    "BinaryOffloading",
     "Lyapunov",
     "Mpc",
     "Myopic",
