@@ -17,6 +17,7 @@ from wpmec_agents.common.policy_files import read_policy
 from wpmec_agents.common.pretrained import (
     DEFAULT_SCENARIO,
     FLAT_ALGORITHMS,
+    GENERAL,
     LEARNED,
     SHARED_ALGORITHMS,
     SHIPPED,
@@ -64,6 +65,9 @@ def _labelled(agent: Any, **labels: Any) -> Any:
 def _pretrained(name: str, made_for: str, settings: dict[str, Any]) -> Any:
     if name in CONTROLLERS:
         agent = CONTROLLERS[name](**controller_tunings()[name][made_for] | settings)
+    elif name == "neural":
+        own, general = (read_policy(SHIPPED / f"neural-{one}") for one in (made_for, GENERAL))
+        agent = NeuralPolicy(*own[1:], fallback=general[1])
     else:
         agent = load_policy(SHIPPED / f"{name}-{made_for}")
     return _labelled(agent, name=name, made_for=made_for)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpmec_agents.neural.policy import NeuralPolicy
 from wpmec_gym import Statistics
-from wpmec_gym.environments import ACTION_KEYS, Batch
+from wpmec_gym.environments import Batch
 from wpmec_gym.scenarios import Slots
 
 _USERS_AT_ONCE = 2400  # Over all the episodes of a batch. More would leave the processor's cache.
@@ -27,8 +27,7 @@ def _play(policy: NeuralPolicy, statistics: Statistics, episodes: Sequence[np.nd
     batch.draw(rows, [])
     policy.begin(statistics)
     for _ in range(statistics.system.num_slots):
-        actions = policy.act_on_batch(batch.observation(rows))
-        batch.actions[:] = np.concatenate([actions[key] for key in ACTION_KEYS], axis=1)
+        batch.write(policy.act_on_batch(batch.observation(rows)))
         batch.advance()
     return batch.episodes["paid"]
 

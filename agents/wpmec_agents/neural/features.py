@@ -9,14 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpmec_agents.common.beams import sharing
+from wpmec_agents.common.change_points import prior_slots
 from wpmec_agents.common.units import MOST_EXPONENT
 from wpmec_agents.neural.network import Array, overlaps
 from wpmec_gym import Statistics
 
 FIXED_FEATURES = 21
 _NO_LIMIT = 1e40  # Finite, as infinity would spoil gradients.
-_TRUSTED_SLOTS = 10.0  # The means of a trace or a model weigh as much as this many slots of the episode.
-_CERTAIN = 1e12
+
+
+class Stage(NamedTuple):
+    """What chooses between formulas."""
+
+    left: int  # slots, this one included, counted up to three
+    deadline: bool
+    drops: bool
+    shares_time: bool
+    tdma: bool
+    half_duplex: bool
+    guarded: bool  # whether to rule out what cannot pay, which a network may choose far from its training
 
 
 class Hardware(NamedTuple):
@@ -33,6 +44,7 @@ class Hardware(NamedTuple):
     drop_cost: Array
     capacity: Array
     users: Array
+    circuit: Array  # joules for a whole slot of sending
 
 
 class Conditions(NamedTuple):
@@ -73,17 +85,18 @@ def _stack(rows: Sequence[Sequence[Any]], users: int) -> np.ndarray:
 def _hardware(statistics: Statistics) -> list[Any]:
     system = statistics.system
     powers = (system.limit(name) for name in ("max_transmit_power", "harvest_saturation", "max_beam_power"))
-    drop_cost = system.limit("drop_cost")
-    worthwhile = (drop_cost / (3 * system.server_cost)) ** 0.5 if system.server_cost else np.inf
+    circuit = 0.0 if system.circuit_power is None else system.circuit_power * system.slot_duration
+    worthwhile = (system.server_drop_cost / (3 * system.server_cost)) ** 0.5 if system.server_cost else np.inf
     constants = system.local_cost, system.offload_rate, system.offload_cost(np.ones(1)), system.harvest_efficiency
     users = system.max_local_bits, *(power * system.slot_duration for power in powers)
     server = system.server_cost, min(system.max_server_bits, worthwhile)
-    return [*constants, *users, *server, drop_cost, system.limit("battery_capacity"), system.num_users]
+    limits = system.limit("drop_cost"), system.limit("battery_capacity")
+    return [*constants, *users, *server, *limits, system.num_users, circuit]
 
 
 def _priors(statistics: Statistics) -> list[Any]:
-    """The means of gains, bits and their squares, then the slots that they weigh. Those of a bare file are a guess."""
-    trust = _CERTAIN if statistics.process else 0.0 if statistics.square_arrivals is None else _TRUSTED_SLOTS
+    """The means of gains, bits and their squares, then the slots that they weigh."""
+    trust = prior_slots(statistics)
     gain, bits = statistics.system.harvest_efficiency * statistics.downlink_gain, statistics.arrivals
     return [gain, statistics.uplink_gain, bits, bits * statistics.task_bits, trust, statistics.last_slot_arrivals]
 
@@ -108,14 +121,19 @@ class FeatureExtractor:
         priors = np.repeat(self._priors, plays, axis=1)
         self._means, self._trust, self._last = priors[:4], priors[4], priors[5]
         self._sums, self._moves = np.zeros_like(self._means), np.zeros_like(self._means[:2])
-        self._arrived, self._before, self._recent = [np.zeros_like(self._last)], None, 0.0
+        self._arrived, self._before, self._recent, self._seen = [np.zeros_like(self._last)], None, 0.0, 0
+
+    def skip(self, arrivals: np.ndarray) -> None:
+        """Pass over a slot that says nothing about the later ones. Its bits may still be waiting."""
+        self._arrived.append(self._arrived[-1] + arrivals)
 
     def see(self, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals: np.ndarray, left: int) -> SlotFeatures:
         """Take in the next slot. ``left`` counts it."""
         hardware = Hardware(*self.hardware)
         channel = downlink * np.sqrt(hardware.efficiency)[..., None]
         gain, overlap = overlaps(channel)
-        self._arrived.append(self._arrived[-1] + arrivals)
+        self.skip(arrivals)
+        self._seen += 1
         self._sums += (gain, uplink_gain, arrivals, arrivals**2)
         usual_gain, usual_uplink, mean, task = self._expected()
         fading = np.log([gain / usual_gain, uplink_gain / usual_uplink])
@@ -129,7 +147,7 @@ class FeatureExtractor:
 
     def _expected(self) -> tuple[np.ndarray, ...]:
         """The statistics, corrected by the slots seen: both gains, the mean bits, and a task's bits."""
-        seen, trust, (bits, squares) = len(self._arrived) - 1, self._trust, self._means[2:]
+        seen, trust, (bits, squares) = self._seen, self._trust, self._means[2:]
         gains = (trust * self._means[:2] + self._sums[:2]) / (trust + seen)
         # Without statistics, the other users are the best guide. Rare tasks take longer to tell anything.
         prior = np.where(trust > 0, self._means[2:], self._sums[2:].mean(axis=2, keepdims=True) / seen)
@@ -147,7 +165,7 @@ class FeatureExtractor:
     def _features(
         self, fading: np.ndarray, level: Any, arrivals: np.ndarray, mean: np.ndarray, task: np.ndarray, left: int
     ) -> np.ndarray:
-        system, seen = self.system, len(self._arrived) - 1
+        system, seen = self.system, self._seen
         self._moves += (np.abs(fading[0]), np.abs(level - (level if self._before is None else self._before)))
         spread, jitter = (self._moves + 0.3) / np.reshape([seen + 1, seen], (2, 1, 1))
         self._before, self._recent = level, 0.6 * self._recent + 0.4 * arrivals

@@ -32,15 +32,10 @@ def _scale(units: Units, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals
     return _ScaledSlot(channel, overlap, fixed.clip(-8, 8), units.offload_cost(uplink_gain))
 
 
-def is_format1(first_weight: Any) -> bool:
-    """Whether a network's first layer reads this rule's features."""
-    return np.shape(first_weight)[1:] == (_STATE_FEATURES,)
-
-
 class Format1Rule:
     """Decides the slots of a batch of episodes, but for the last. They all have the same statistics."""
 
-    format_version, decides_last_slot = 1, False
+    format_version, decides_last_slot, decides_time = 1, False, False
 
     def __init__(self, ops: Backend, weights: Weights, statistics: Sequence[Statistics]) -> None:
         self._ops, self._weights, self._units = ops, weights, Units(statistics[0])
@@ -63,7 +58,7 @@ class Format1Rule:
         bits, energy = ops.array(units.user_bits), ops.array(units.user_energy)
         scaled = Stocks(queue / bits, battery / energy, backlog[:, :1] / units.server_bits)
         chosen = self._decide(self._move(_scale(units, *slot)), left, scaled)
-        scales = bits, bits, units.server_bits, energy, energy, units.beam_energy
+        scales = bits, bits, units.server_bits, energy, energy, units.beam_energy, 1.0
         return ops.table([values * scale for values, scale in zip(chosen, scales, strict=True)])
 
     def _decide(self, slot: _ScaledSlot, left: int, stocks: Stocks) -> Decision:
@@ -88,7 +83,7 @@ class Format1Rule:
                 amounts = (energy / size + 0.1 for energy in (after, spent, need + surplus))
                 features = xp.log(xp.stack([price + 0.02, price / worth + 0.1, *amounts], axis=-1))
         server = up_to(ops, log_server_pace + 0.1 * output[..., 4].mean(axis=1, keepdims=True), stocks.backlog)
-        return Decision(local, offload, server, need + surplus, after, cost)
+        return Decision(local, offload, server, need + surplus, after, cost, xp.ones_like(local))
 
     def _features(self, slot: _ScaledSlot, left: int, stocks: Stocks) -> tuple[Array, Array, Array]:
         """The features, and the logarithms of the users' and the server's even paces."""

@@ -52,6 +52,7 @@ class Decision(NamedTuple):
     harvest: Array  # (batch, users): what to ask of the beam
     battery: Array  # after the slot
     beam_energy: Array  # (batch, 1)
+    time: Array  # (batch, users): the share of the slot in which to send, under time sharing
 
 
 def pass_shapes(width: int, passes: int, state: int, feedback: int, outputs: int) -> dict[str, tuple[int, int]]:

@@ -8,12 +8,11 @@ import numpy as np
 from wpmec_agents.common.beams import run_beams
 from wpmec_agents.common.pretrained import Pretrained
 from wpmec_agents.neural.decision_rule import DecisionRule
-from wpmec_agents.neural.format1_rule import Format1Rule, is_format1
-from wpmec_agents.neural.network import Backend, Stocks, Table, network_size
+from wpmec_agents.neural.network import Backend, Decision, Stocks, Table
+from wpmec_agents.neural.takeover import Takeover
 from wpmec_agents.neural.tape import Call
+from wpmec_agents.neural.weights import AnyRule, Arrays, network_for, rule_of
 from wpmec_gym import InputError, Scenario, SlotState, Statistics
-
-AnyRule = DecisionRule | Format1Rule
 
 
 def _table(rows: Sequence[np.ndarray]) -> np.ndarray:
@@ -57,36 +56,36 @@ _NUMPY = Backend(
 )
 
 
-def rule_of(arrays: Mapping[str, np.ndarray]) -> type[AnyRule]:
-    """The rule that some weights are for. They must have all its layers."""
-    rule: type[AnyRule] = Format1Rule if is_format1(arrays.get("pass0.read.weight", ())) else DecisionRule
-    for layer, shape in rule.layer_shapes(*network_size(arrays)).items():
-        for name, wanted in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1])):
-            if name not in arrays or arrays[name].shape != wanted:
-                raise InputError(f"the weights lack {name} of shape {wanted}")
-    return rule
-
-
 class NeuralPolicy(Pretrained):
-    """Its weights are shared across users, so it plays any number of users, antennas and slots."""
+    """Its weights are shared across users, so it plays any number of users, antennas and slots.
 
-    def __init__(self, arrays: Mapping[str, np.ndarray], scenario: Scenario | None = None) -> None:
-        self._kind, self.weights, self.scenario = rule_of(arrays), dict(arrays), scenario
+    With ``fallback``, those weights take over an episode whose slots contradict the statistics, and judge by the slots
+    since the change. They must have been trained without statistics too, as the general policy was.
+    The policy is then also kept from choices that cannot pay.
+    """
+
+    def __init__(self, arrays: Arrays, scenario: Scenario | None = None, fallback: Arrays | None = None) -> None:
+        self.weights, self.scenario, self._fallback = dict(arrays), scenario, fallback
+        self._networks = [network_for(arrays, shares_time) for shares_time in (False, True)]
         self._statistics: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the episode in progress."""
-        return self.__dict__ | {"_statistics": None, "_rule": None}
+        return self.__dict__ | {"_statistics": None, "_rule": None, "_takeover": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state
-        if "_weights" in state:  # As the first release pickled it.
-            NeuralPolicy.__init__(self, state["_weights"], state["scenario"])
+        if "_networks" not in state:  # As earlier releases pickled it.
+            NeuralPolicy.__init__(self, state.get("_weights") or state["weights"], state["scenario"])
 
     def begin(self, statistics: Statistics, rng: np.random.Generator | None = None) -> None:
         self._warn_if_not_chosen(statistics)
         if self._statistics is not statistics:
-            self._statistics, self._rule = statistics, self._kind(_NUMPY, self.weights, [statistics])
+            network = self._networks[statistics.system.shares_time]
+            kind = rule_of(network)
+            guard = {"guarded": True} if self._fallback is not None and issubclass(kind, DecisionRule) else {}
+            self._statistics, self._rule = statistics, kind(_NUMPY, network, [statistics], **guard)
+            self._takeover = None if self._fallback is None else Takeover(_NUMPY, self._fallback, statistics)
         self._expected: tuple[int, int] | None = None  # the slots left and episodes that continue the last call
 
     def act(self, state: SlotState) -> dict[str, Any]:
@@ -104,14 +103,21 @@ class NeuralPolicy(Pretrained):
         return self._act((downlink, observations["uplink_gain"], observations["arrivals"]), int(left[0, 0]), stocks)
 
     def _act(self, slot: Sequence[np.ndarray], left: int, stocks: Stocks) -> dict[str, np.ndarray]:
-        nothing = np.zeros_like(stocks.queue)
+        nothing, system = np.zeros_like(stocks.queue), self._statistics.system
         if self._expected != (left, len(nothing)):
             self._rule.begin(len(nothing))
-        self._expected = left - 1, len(nothing)
-        local, offload, server, harvest = stocks.queue, nothing, stocks.backlog, nothing
-        if left > 1 or self._rule.decides_last_slot:
-            local, offload, server, harvest, *_ = self._rule.decide(slot, left, _table(stocks))
+            if self._takeover:
+                self._takeover.begin(len(nothing))
+        self._expected, table = (left - 1, len(nothing)), _table(stocks)
+        taken = self._takeover.see(slot) if self._takeover else {}
+        players: list[tuple[slice, AnyRule]] = [(slice(None), self._rule)] if len(taken) < len(nothing) else []
+        decision = _table(Decision(stocks.queue, nothing, stocks.backlog, nothing, nothing, nothing, nothing))
+        for rows, rule in players + [(slice(row, row + 1), rule) for row, rule in taken.items()]:
+            if left > 1 or rule.decides_last_slot:
+                decision[:, rows] = rule.decide([values[rows] for values in slot], left, table[:, rows].copy())
+        local, offload, server, harvest, *_, time = decision
         if not self._statistics.arrivals.any():  # With no work in sight, there is nothing to charge for.
             harvest = harvest * (stocks.queue.any(axis=1, keepdims=True) | (stocks.backlog > 0))
-        power = harvest / self._statistics.system.slot_duration
-        return {"local_bits": local, "offload_bits": offload, "beam_power": power, "server_bits": server[:, :1]}
+        times = {"offload_time": time * system.slot_duration} if self._rule.decides_time else {}
+        action = {"local_bits": local, "offload_bits": offload, "beam_power": harvest / system.slot_duration}
+        return action | {"server_bits": server[:, :1]} | times

@@ -10,7 +10,8 @@ from wpmec_agents.actor_critic.user_features import block_names, feature_count
 from wpmec_agents.common.pretrained import GENERAL, SHARED_ALGORITHMS, SHIPPED
 from wpmec_agents.neural.format1_rule import Format1Rule
 from wpmec_agents.neural.network import network_size
-from wpmec_agents.neural.policy import NeuralPolicy, rule_of
+from wpmec_agents.neural.policy import NeuralPolicy
+from wpmec_agents.neural.weights import network_for, rule_of
 from wpmec_agents.registry import find_agent
 from wpmec_gym import InputError, Scenario
 from wpmec_gym.files import PathLike
@@ -46,7 +47,8 @@ def _neural_start(start: PathLike, scenario: Scenario) -> tuple[dict[str, np.nda
         raise InputError(f"{start} is not a neural policy, so neural cannot start from it")
     if rule_of(policy.weights) is Format1Rule and (limits := scenario.system().limits()):
         raise InputError(f"{start} has format 1, which knows no {', '.join(limits)}: start from general")
-    return dict(policy.weights), dict(zip(("width", "passes"), network_size(policy.weights), strict=True))
+    network = network_for(policy.weights, scenario.system().shares_time)
+    return network, dict(zip(("width", "passes"), network_size(network), strict=True))
 
 
 def find_start(algorithm: str, start: PathLike, scenario: Scenario, settings: dict[str, Any]) -> Start:

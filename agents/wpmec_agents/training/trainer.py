@@ -13,9 +13,9 @@ import numpy as np
 
 from wpmec_agents.common.policy_files import scenario_fields, write_policy
 from wpmec_agents.common.runs import open_run
-from wpmec_agents.neural.policy import rule_of
 from wpmec_agents.neural.training.initialization import checkpoint_start
 from wpmec_agents.neural.training.minibatches import OneScenario
+from wpmec_agents.neural.weights import rule_of
 from wpmec_agents.registry import build_policy
 from wpmec_agents.training.fine_tuning import Start, find_start
 from wpmec_agents.training.settings import DEFAULT_STEPS, make_settings

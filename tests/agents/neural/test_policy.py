@@ -9,7 +9,7 @@ from support import ROOT, changed, near
 from wpmec_agents import Myopic, load_agent, load_policy, train
 from wpmec_agents.common.pretrained import SHIPPED
 from wpmec_agents.neural.batch_play import play_episodes
-from wpmec_agents.neural.training.generator import draw_scenario
+from wpmec_agents.neural.training.generator import draw_scenario, draw_shape
 from wpmec_gym import InputError, WpmecVectorEnv, draw_instance, load_scenario
 from wpmec_oracles import evaluate
 from wpmec_oracles.playing.episodes import make_env, play
@@ -28,14 +28,15 @@ def test_rare_tasks_of_log_normal_size_do_not_ruin_it(base):
     assert ours.energy < 1.05 * myopic.energy
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 def test_the_general_policy_keeps_up_with_myopic_on_new_scenarios(seed):
-    scenario = draw_scenario(np.random.default_rng([7, seed]))
+    rng = np.random.default_rng([7, seed])
+    scenario = draw_scenario(rng, draw_shape(rng, shares_time=seed >= 6))
     ours, myopic = (evaluate(agent, scenario, 8, jobs=1) for agent in (load_agent("neural", scenario), Myopic()))
     assert 1 + ours.gap < 1.5 * (1 + myopic.gap)
 
 
-@pytest.mark.parametrize(("scenario", "episodes"), [("sensor", 30), ("overload", 8)])
+@pytest.mark.parametrize(("scenario", "episodes"), [("sensor", 30), ("overload", 8), ("tdma", 30)])
 def test_it_beats_mpc_under_hardware_limits(scenario, episodes):
     ours, mpc = (
         evaluate(load_agent(name, scenario), scenario, episodes, split="validation", jobs=1)
@@ -45,8 +46,10 @@ def test_it_beats_mpc_under_hardware_limits(scenario, episodes):
 
 
 @pytest.mark.parametrize("scenario", ["drain", "sensor"])
-def test_a_batch_costs_what_its_episodes_cost_one_by_one(scenario):
+def test_a_batch_costs_what_its_episodes_cost_one_by_one_also_where_one_fades(scenario):
     policy, instances = load_agent("neural", scenario), [draw_instance(scenario, seed) for seed in range(3)]
+    fade = np.where(np.arange(len(instances[1].arrivals)) < 4, 1, 0.1)[:, None, None]
+    instances[1] = changed(instances[1], downlink=instances[1].downlink * fade)
     env = make_env(policy, scenario)
     alone = [play(policy, env, instance, None).cost for instance in instances]
     episodes = [np.array([getattr(one, key) for one in instances]) for key in ("downlink", "uplink_gain", "arrivals")]

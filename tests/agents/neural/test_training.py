@@ -7,7 +7,7 @@ from support import near
 from wpmec_agents import load_agent
 from wpmec_agents.common.beams import run_beams
 from wpmec_agents.neural.batch_play import play_episodes
-from wpmec_agents.neural.policy import NeuralPolicy, rule_of
+from wpmec_agents.neural.policy import NeuralPolicy
 from wpmec_agents.neural.training.backend import TORCH
 from wpmec_agents.neural.training.generator import GeneratedScenarios, draw_scenario
 from wpmec_agents.neural.training.initialization import widened
@@ -16,6 +16,7 @@ from wpmec_agents.neural.training.minibatches import OneScenario
 from wpmec_agents.neural.training.rollout import episode_costs
 from wpmec_agents.neural.training.settings import NeuralSettings
 from wpmec_agents.neural.training.soap import Soap
+from wpmec_agents.neural.weights import network_for, rule_of
 from wpmec_gym import load_scenario
 
 RNG = np.random.default_rng(0)
@@ -60,14 +61,24 @@ CASES = {
     "overload": load_scenario("overload", num_slots=12),
     "no deadline": load_scenario("sensor", task_deadline=None, last_slot_arrivals=True),
     "no drops": load_scenario("drain", task_deadline=2, battery_capacity=1e-5, max_transmit_power=3e-4),
+    "tdma": load_scenario("tdma", num_slots=12),
+    "turns alone": load_scenario("drain", tdma=True, bandwidth=1.2e7, circuit_power=1e-4),
+    "half duplex alone": load_scenario("sensor", num_slots=8, half_duplex=True, drop_cost=[2e-5, 4e-5] * 3),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_differentiable_episode_costs_what_the_environment_charges(case):
-    policy, minibatch = load_agent("neural", CASES[case]), minibatch_of(CASES[case], 16)
+    weights = network_for(load_agent("neural", CASES[case]).weights, CASES[case].system().shares_time)
+    policy, minibatch = NeuralPolicy(weights), minibatch_of(CASES[case], 16)
     charged = play_episodes(policy, minibatch.statistics[0], minibatch.episodes)
     assert costs(tensors(policy), minibatch).mean().item() == near(charged.mean(), 0.01)
+
+
+def test_users_that_send_nothing_leave_the_gradient_of_order_one():
+    weights = tensors(load_agent("neural", "tdma"))
+    costs(weights, minibatch_of(load_scenario("tdma"), 8)).mean().log().backward()
+    assert 0 < weights["pass0.read.weight"].grad.norm() < 100
 
 
 class Eager:

@@ -31,6 +31,9 @@ class Shape(NamedTuple):
     slots: int
     deadline: int | None
     drops: bool
+    shares_time: bool = False
+    tdma: bool = False
+    half_duplex: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,15 @@ def _between(rng: np.random.Generator, low: float, high: float, size: int | None
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def draw_shape(rng: np.random.Generator) -> Shape:
+def draw_shape(rng: np.random.Generator, shares_time: bool = False) -> Shape:
     users, antennas, slots, deadline = (int(rng.choice(values)) for values in (_USERS, _ANTENNAS, _SLOTS, _DEADLINES))
-    drops = bool(rng.random() < 0.4)
-    return Shape(users, antennas, slots, deadline if rng.random() < (0.65 if drops else 0.12) else None, drops)
+    drops = bool(rng.random() < (0.7 if shares_time else 0.4))
+    shape = Shape(users, antennas, slots, deadline if rng.random() < (0.65 if drops else 0.12) else None, drops)
+    if not shares_time:
+        return shape
+    return shape._replace(
+        shares_time=True, tdma=bool(rng.random() < 0.7), half_duplex=drops and bool(rng.random() < 0.7)
+    )
 
 
 def _channels(rng: np.random.Generator) -> dict[str, Any]:
@@ -108,12 +116,26 @@ def _costs(rng: np.random.Generator, shape: Shape, base: Scenario, bits: np.ndar
             "server_max_frequency": bits.sum() * hertz * _between(rng, 0.6, 3),
             "harvest_saturation": np.median(energy) / duration * _between(rng, 1, 100),
         }
-    return {name: value for name, value in limits.items() if rng.random() < (0.55 if shape.drops else 0.1)} | {
+    fields = {name: value for name, value in limits.items() if rng.random() < (0.55 if shape.drops else 0.1)} | {
         "capacitance": base.capacitance * cpu_factor,
         "server_capacitance": base.server_capacitance * server / system.server_energy(bits.sum()),
         "task_deadline": shape.deadline,
         "drop_cost": (beam + server) / bits.sum() * _between(rng, 3, 300) if shape.drops else None,
     }
+    if not shape.shares_time:
+        return fields
+    # Users that take turns have all their bands as one, and radios that are as much stronger.
+    turns = shape.users if shape.tdma else 1
+    fields |= {"tdma": shape.tdma, "bandwidth": turns * base.bandwidth, "noise_power": turns * base.noise_power}
+    if "max_transmit_power" in fields:
+        fields["max_transmit_power"] *= turns
+    if shape.half_duplex:
+        fields |= {"half_duplex": True, "max_beam_power": 2 * limits["max_beam_power"]}
+    if rng.random() < 0.6 or not (shape.tdma or shape.half_duplex):
+        fields["circuit_power"] = turns * np.median(sending) / duration * _between(rng, 0.02, 5)
+    if shape.drops and rng.random() < 0.4:
+        fields["drop_cost"] *= _between(rng, 0.3, 3, shape.users)
+    return fields
 
 
 def draw_scenario(rng: np.random.Generator, shape: Shape | None = None) -> Scenario:
@@ -169,8 +191,8 @@ def _waste(system: System, episodes: Slots, cost: float) -> float:
 class GeneratedScenarios:
     """Several thousand scenarios, fixed by ``seed``. A minibatch holds new episodes of those that have one shape."""
 
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
+    def __init__(self, seed: int, shares_time: bool = False) -> None:
+        self._seed, self.shares_time = seed, shares_time
         self._groups: dict[int, list[_ScenarioSampler]] = {}
         self._emphases: dict[int, np.ndarray] = {}
 
@@ -178,7 +200,7 @@ class GeneratedScenarios:
         self._last = number = int(rng.integers(_SHAPES))
         if number not in self._groups:
             own = np.random.default_rng([self._seed, number])
-            shape = draw_shape(own)
+            shape = draw_shape(own, self.shares_time)
             # Shapes take about the same time, with ``batch_slots`` counted for six users.
             count = np.clip(6 * settings.batch_slots // (_PLAYS * shape.slots * shape.users), 4, _MOST_SCENARIOS)
             self._groups[number] = [_ScenarioSampler(own, shape) for _ in range(count)]

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.neural.decision_rule import DecisionRule
-from wpmec_agents.neural.format1_rule import Format1Rule, is_format1
 from wpmec_agents.neural.network import network_size
-from wpmec_agents.neural.policy import AnyRule, rule_of
 from wpmec_agents.neural.training.settings import NeuralSettings
+from wpmec_agents.neural.weights import AnyRule, rule_of, rule_reading
 
 
 def new_weights(rule: type[AnyRule], settings: NeuralSettings, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -36,5 +34,4 @@ def widened(weights: Mapping[str, np.ndarray], width: int, rng: np.random.Genera
 
 def checkpoint_start(checkpoint: Mapping[str, np.ndarray], settings: Any) -> dict[str, np.ndarray]:
     """Weights of the shapes that a checkpoint will fill. A run that began in format 1 stays in it."""
-    first = is_format1(checkpoint.get("module/0", ()))
-    return new_weights(Format1Rule if first else DecisionRule, settings, np.random.default_rng(0))
+    return new_weights(rule_reading(checkpoint.get("module/0")), settings, np.random.default_rng(0))

@@ -5,22 +5,19 @@ So one episode gives an exact gradient, where a policy-gradient method would get
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import torch
 
 from wpmec_agents.neural.decision_rule import DecisionRule
-from wpmec_agents.neural.network import network_size
-from wpmec_agents.neural.policy import rule_of
 from wpmec_agents.neural.training.backend import TORCH
 from wpmec_agents.neural.training.initialization import new_weights
 from wpmec_agents.neural.training.minibatches import Minibatch, Sampler
 from wpmec_agents.neural.training.rollout import episode_costs
 from wpmec_agents.neural.training.settings import NeuralSettings
 from wpmec_agents.neural.training.soap import Soap
-
-Arrays = Mapping[str, np.ndarray]
+from wpmec_agents.neural.weights import Arrays, network_for, rule_of
 
 
 class PathwiseLearner:
@@ -31,12 +28,9 @@ class PathwiseLearner:
     ) -> None:
         self.steps, self._total, self._settings = steps, total, settings
         self._sampler, self._rng = sampler, np.random.default_rng(seed)
-        start = start or new_weights(DecisionRule, settings, self._rng)
+        start = network_for(start or new_weights(DecisionRule, settings, self._rng), sampler.shares_time)
         self._rule = rule_of(start)
-        names = (
-            f"{layer}.{part}" for layer in self._rule.layer_shapes(*network_size(start)) for part in ("weight", "bias")
-        )
-        self._weights = {name: torch.nn.Parameter(torch.tensor(start[name])) for name in names}
+        self._weights = {name: torch.nn.Parameter(torch.tensor(values)) for name, values in start.items()}
         self.module = torch.nn.ParameterList(self._weights.values())
         self.optimizers = [Soap(self.module.parameters())]
 

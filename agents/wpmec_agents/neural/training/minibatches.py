@@ -10,11 +10,13 @@ from wpmec_gym.scenarios import Process, ScenarioSource, Slots, empty_slots
 
 
 class Minibatch(NamedTuple):
-    statistics: list[Statistics]  # of scenarios that agree in their sizes and deadline, and in having a drop cost
+    statistics: list[Statistics]  # of scenarios that agree in their sizes and deadline, and in which fields they set
     episodes: Slots  # equally many of each scenario, in order
 
 
 class Sampler(Protocol):
+    shares_time: bool  # in all its scenarios, or in none
+
     def draw(self, rng: np.random.Generator, settings: NeuralSettings) -> Minibatch: ...
 
     def emphasis(self, minibatch: Minibatch, costs: np.ndarray) -> np.ndarray:
@@ -47,6 +49,7 @@ def draw_with_endings(
 class OneScenario:
     def __init__(self, scenario: Scenario) -> None:
         self._source = ScenarioSource(scenario)
+        self.shares_time = self._source.statistics.system.shares_time
 
     def draw(self, rng: np.random.Generator, settings: NeuralSettings) -> Minibatch:
         statistics, system = self._source.statistics, self._source.statistics.system
