@@ -9,8 +9,18 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from wpmec_bench.commands import agents, data, datasets, gaps, leaderboard, oracles, studies
-from wpmec_bench.commands.terminal import error_line, tolerate_any_encoding
+from wpmec_bench.commands import (
+    agents,
+    data,
+    datasets,
+    gaps,
+    leaderboard,
+    oracles,
+    speed,
+    studies,
+    training,
+)
+from wpmec_bench.commands.terminal import error_line, shorten_our_warnings, tolerate_any_encoding
 
 
 class _Commands(TyperGroup):
@@ -29,18 +39,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _command in (
-    agents.demo,
+    training.demo,
     oracles.solve,
     oracles.check,
     data.inspect,
     agents.evaluate,
     gaps.explain,
-    agents.train,
+    training.train,
     datasets.dataset,
     gaps.floor,
     agents.render,
     studies.reproduce,
-    studies.speed,
+    speed.speed,
     studies.sweep,
 ):
     app.command()(_command)
@@ -66,6 +76,7 @@ def _options(
 
 def main() -> None:
     tolerate_any_encoding()
+    shorten_our_warnings()
     try:
         app(prog_name="wpmec")
     except Exception as error:

@@ -11,6 +11,7 @@ import typer
 from wpmec_bench.commands import agents
 from wpmec_bench.commands.options import (
     AsJson,
+    AssumedScenario,
     Cluster,
     EnvVersion,
     Fields,
@@ -20,15 +21,14 @@ from wpmec_bench.commands.options import (
     Scenario,
     ScenarioOrId,
     Seed,
+    Split,
     Wrappers,
     check_output,
     parse_fields,
     parse_overrides,
 )
-from wpmec_bench.commands.terminal import clean_stdout, show
-from wpmec_bench.text.numbers import joules, percent, with_interval
-
-_FEW_TREES = {"trees": 20, "prices": 80}  # Below these, the bootstrap has too few draws.
+from wpmec_bench.commands.terminal import scoring, show
+from wpmec_bench.text.numbers import joules, marked, percent, unreliable_notes, with_interval
 
 
 def floor(
@@ -50,15 +50,17 @@ def floor(
     import wpmec_oracles
 
     budget: dict[str, Any] = {"method": method, "nodes": nodes, "children": children, "trees": trees}
-    result = wpmec_oracles.causal_floor(scenario, seed, **budget, jobs=jobs, cluster=cluster, progress=True)
+    with scoring():
+        result = wpmec_oracles.causal_floor(scenario, seed, **budget, jobs=jobs, cluster=cluster, progress=True)
     runs = [(count, len(list(run))) for count, run in groupby(result.branching)]
     branching = (f"{count} ({slots} times)" if slots > 9 else " ".join([str(count)] * slots) for count, slots in runs)
-    rows = [("Floor (95% interval)", with_interval(result.floor, result.floor_ci)), ("Method", result.method)]
+    rows = [
+        ("Floor (95% interval)", marked(with_interval(result.floor, result.floor_ci), result.unreliable_reason)),
+        ("Method", result.method),
+    ]
     rows += [("Trees", str(result.trees)), ("Branching", " ".join(branching))]
-    few = _FEW_TREES[result.method]
-    note = f"With fewer than {few} trees the interval is too narrow." if result.trees < few else ""
-    note += " A floor below zero says nothing: try more trees, or the other method." * (result.floor < 0)
-    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note.strip())
+    note = "\n".join(unreliable_notes({"this floor": result.unreliable_reason}))
+    show(as_json, asdict(result), f"The causal floor of {scenario}", rows, note=note)
 
 
 def _table(explanations: list[Any]) -> list[tuple[str, ...]]:
@@ -69,8 +71,9 @@ def _table(explanations: list[Any]) -> list[tuple[str, ...]]:
         return label, *map(percent, shares + [shares[0] - other for other in shares[1:]])
 
     rows = [row(label, [one.causes[cause] for one in explanations]) for cause, label in CAUSE_LABELS.items()]
-    rows.append(row("Gap", [one.gap for one in explanations]))
-    return rows
+    label, *gaps = row("Gap", [one.gap for one in explanations])
+    doubts = [one.unreliable_reason for one in explanations]
+    return [*rows, (label, *map(marked, gaps, [*doubts, doubts[0] or doubts[-1]]))]
 
 
 def explain(
@@ -85,7 +88,7 @@ def explain(
     beside: Annotated[str | None, typer.Option(metavar="AGENT", help="Another agent, on the same episodes.")] = None,
     episodes: Annotated[int | None, typer.Option(help="Episodes.", show_default="500, or 1 of an instance")] = None,
     seed: Seed = 0,
-    split: Annotated[str, typer.Option(help="test, or validation for tuning.")] = "test",
+    split: Split = "test",
     out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")] = Path("explain.png"),
     overrides: Overrides = None,
     field: Fields = None,
@@ -94,6 +97,7 @@ def explain(
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
+    assumed_scenario: AssumedScenario = None,
 ) -> None:
     """Say where a gap comes from, by cause, slot and user. --set, --env-version and --wrapper are the first agent's."""
     check_output(out, (".png", ".pdf", ".svg"))
@@ -105,20 +109,19 @@ def explain(
     import wpmec_oracles
     from wpmec_agents.registry import find_agent
     from wpmec_bench.pictures.explanations import draw_explanations
-    from wpmec_oracles.scoring import find_subject
 
     fields, name, settings = parse_fields(field), agent or str(schedule), parse_overrides(overrides)
-    subject, _ = find_subject(scenario, instance, **fields)
     split_gap = partial(wpmec_oracles.explain, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
-    with clean_stdout():
-        player = wpmec_gym.load_schedule(schedule) if schedule else find_agent(name, subject, settings)
-        other = find_agent(beside, subject, {}) if beside else None
-        choices: dict[str, Any] = {"instance": instance, "version": env_version, "wrappers": wrappers or None} | fields
-        explanations = {name: split_gap(player, scenario, progress=True, **choices)}
+    shared = agents.world(instance, assumed_scenario, fields)
+    with scoring():
+        player = wpmec_gym.load_schedule(schedule) if schedule else find_agent(name, None, settings)
+        other = find_agent(beside, None, {}) if beside else None
+        choices: dict[str, Any] = {"version": env_version, "wrappers": wrappers or None}
+        explanations = {name: split_gap(player, scenario, progress=True, **choices | shared)}
         if beside:
-            explanations[f"{beside}, unchanged" if beside == name else beside] = split_gap(
-                other, subject, progress=True
-            )
+            shared = {key: value for key, value in shared.items() if not key.endswith("_mode")}  # The first agent's.
+            label = f"{beside}, unchanged" if beside == name else beside
+            explanations[label] = split_gap(other, scenario, progress=True, **shared)
     first, *rest = explanations.values()
     title = f"Where the gap comes from on {scenario or instance}, {first.episodes} episode(s)"
     draw_explanations(explanations, out, title)
@@ -130,12 +133,12 @@ def explain(
         "instance": instance,
         "seed": seed,
     }
-    (borrowed, loan), (others_borrowed, others_loan) = (
-        agents.borrowing(one, subject) if one else ({"borrowed_from": None}, "") for one in (agent, beside)
-    )
-    data = given | borrowed | {"split": split, "fields": fields, "out": out} | first.summary()
-    data["beside"] = {"agent": beside} | others_borrowed | rest[0].summary() if rest else None
-    wrote = f"Each is a share of the offline optimum, {joules(first.optimal_cost)} an episode. Wrote {out}."
-    notes = filter(None, (loan, others_loan, wrote))
+    facts, notes = agents.what_was_played(agent, first.played) if agent else ({"borrowed_from": None}, [])
+    data = given | facts | {"split": split, "fields": fields, "out": out, "beside": None} | first.summary()
+    if beside:
+        facts, more = agents.what_was_played(beside, rest[0].played)
+        data["beside"], notes = {"agent": beside} | facts | rest[0].summary(), notes + more
+    notes += unreliable_notes({label: one.unreliable_reason for label, one in explanations.items()})
+    notes.append(f"Each is a share of the offline optimum, {joules(first.optimal_cost)} an episode. Wrote {out}.")
     header = "Cause", *explanations, *["Difference"] * len(rest)
     show(as_json, data, title, _table([first, *rest]), header, "\n".join(notes))

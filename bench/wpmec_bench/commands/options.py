@@ -20,7 +20,8 @@ Agent = Annotated[
     ),
 ]
 _SCENARIO = typer.Option(
-    metavar="NAME_OR_TOML", help="paper, drain, shared-band, near-far, bursty, large, sensor, overload, or a file."
+    metavar="NAME_OR_TOML",
+    help="paper, drain, shared-band, near-far, bursty, large, sensor, overload, tdma, or a file.",
 )
 Scenario = Annotated[str, _SCENARIO]
 InstanceFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Replay this .npz or .mat instance.")]
@@ -40,6 +41,18 @@ Wrappers = Annotated[
     list[str] | None,
     typer.Option("--wrapper", metavar="MODULE:NAME", help="Play through this wrapper; repeatable, innermost first."),
 ]
+AssumedScenario = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME_OR_TOML", help="Tell the agent this scenario's averages.", show_default="the real one's"
+    ),
+]
+Runs = Annotated[str | None, typer.Option(metavar="A,B,...", help="The training runs that fill {run} in AGENT.")]
+Split = Annotated[str, typer.Option(help="test, or validation for tuning.")]
+
+
+def parse_list(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
 
 
 def parse_overrides(pairs: list[str] | None) -> dict[str, Any]:

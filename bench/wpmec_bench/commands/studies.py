@@ -1,6 +1,5 @@
-"""``wpmec reproduce``, ``speed`` and ``sweep``."""
+"""``wpmec reproduce`` and ``sweep``."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -28,19 +27,6 @@ def reproduce(
 
     files = paper_figures.reproduce(out, episodes, seed, jobs=jobs, cluster=cluster, progress=True)
     show(as_json, {"files": files, "episodes": episodes}, f"Wrote {len(files)} files", [[str(file)] for file in files])
-
-
-def speed(
-    first_use: Annotated[bool, typer.Option(help="Also time compiling from an empty cache, about a minute.")] = True,
-    as_json: AsJson = False,
-) -> None:
-    """Measure the oracle and the environment, each beside its peer. Run it on an idle machine."""
-    from wpmec_bench.speed.benchmarks import measure_speed
-
-    results = measure_speed(first_use, progress=True)
-    rows = [(r.name, r.describe(), r.target, "" if r.met is None else "yes" if r.met else "NO") for r in results]
-    data = {"measurements": [asdict(result) for result in results]}
-    show(as_json, data, "Speed on this machine", rows, ("What", "Measured", "Target", "Met"))
 
 
 def sweep(

@@ -7,11 +7,13 @@ import json
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 _PLAIN = {"µ": "u", "μ": "u", "×": "x", "≤": "<=", "≥": ">=", "±": "+/-", "−": "-", "–": "-", "·": "*", "…": "..."}
+_PLAIN |= {"†": "+", "‡": "++"}
 # How torch, the threading module and the system's loader report that they got no memory.
 _NO_MEMORY = re.compile(r"DefaultCPUAllocator|std::bad_alloc|can't start new thread|failed to map segment")
 
@@ -27,6 +29,20 @@ def tolerate_any_encoding() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="wpmec")
+
+
+def shorten_our_warnings() -> None:
+    """Print each of our own warnings once, without the place in our code that it points to."""
+    shown, usual = set(), warnings.showwarning
+
+    def show_warning(message: Any, category: Any, filename: str, *rest: Any, **more: Any) -> None:
+        if not re.search(r"wpmec_(gym|oracles|agents|bench)", filename):
+            usual(message, category, filename, *rest, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show_warning
 
 
 def _is_out_of_memory(error: Exception) -> bool:
@@ -59,6 +75,15 @@ def clean_stdout() -> Iterator[None]:
     finally:
         os.dup2(saved, 1)
         os.close(saved)
+
+
+@contextmanager
+def scoring() -> Iterator[None]:
+    """``clean_stdout``, and no warning of the unreliable figures that the command is about to mark."""
+    from wpmec_oracles.sampling import UnreliableWarning
+
+    with clean_stdout(), warnings.catch_warnings(action="ignore", category=UnreliableWarning):
+        yield
 
 
 def show(

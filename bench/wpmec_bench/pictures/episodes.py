@@ -39,8 +39,8 @@ def render_episode(
 
 def draw_episode(
     agent: Any, scenario: Any, out: PathLike, seed: int, name: str, progress: bool, keywords: dict[str, Any]
-) -> dict[str, float]:
-    """``render_episode``, with the costs beside the energies."""
+) -> dict[str, Any]:
+    """``render_episode``, with the costs beside the energies, and what was ``played``."""
     suffix = Path(out).suffix.lower()
     if suffix not in (".png", ".gif"):
         raise InputError(f"cannot write {out}: the suffix must be .png or .gif")
@@ -48,7 +48,7 @@ def draw_episode(
     subject, setup = prepare(agent, scenario, **keywords)
     instance = subject if isinstance(subject, Instance) else draw_instance(subject, stream("evaluation", seed, 0))
     env = setup.env()
-    episode, solution = play(agent, env, instance, stream("agent", seed, 0), setup.stack), solve(instance)
+    episode, solution = play(setup.choose(agent), env, instance, stream("agent", seed, 0), setup.stack), solve(instance)
     name = "agent" if name == "oracle" else name if len(name) <= 24 else f"…{name[-23:]}"
     schedules, slots = {name: env.schedule, "oracle": solution.schedule}, instance.system.num_slots
     gap = percent(float(excess(episode.cost, solution.cost)))
@@ -74,4 +74,5 @@ def draw_episode(
         "optimal_energy": solution.energy,
         "cost": episode.cost,
         "optimal_cost": solution.cost,
+        "played": setup.played,
     }

@@ -74,7 +74,8 @@ def draw_explanations(explanations: Mapping[str, Explanation], out: PathLike, ti
         _draw_slots(upper, share)
         image = _draw_users(lower, share, peak)
         short = name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
-        upper.set_title(f"{short}: a gap of {percent(explanations[name].gap)}", loc="left", parse_math=False)
+        gap = percent(explanations[name].gap) + ("" if explanations[name].reliable else ", not reliable")
+        upper.set_title(f"{short}: a gap of {gap}", loc="left", parse_math=False)
     top[0].set(ylabel="Gap that arises in each slot", ylim=(0, None))
     handles = [Patch(color=_COLOURS[cause], label=label) for cause, label in CAUSE_LABELS.items()]
     top[-1].legend(handles=handles[::-1], loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -29,6 +29,12 @@ def at_most(name: str, value: float, unit: str, limit: float, detail: str = "") 
     return Measurement(name, float(value), unit, detail, f"≤ {limit:g} {unit}".replace(" ×", "×"), bool(value <= limit))
 
 
+def at_least(name: str, ours: float, peer: float, least: float, where: str = "") -> Measurement:
+    """How many times as fast as its peer ours is, from the seconds that both took."""
+    detail = f"{duration(ours)} against {duration(peer)}{where}"
+    return Measurement(name, float(peer / ours), "×", detail, f"≥ {least:g}×", bool(peer >= least * ours))
+
+
 def seconds_of(function: Callable[[], Any]) -> float:
     started = time.perf_counter()
     function()

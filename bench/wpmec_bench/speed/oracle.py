@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_bench.speed.measurement import Measurement, at_most, run_python, seconds_of
+from wpmec_bench.speed.measurement import Measurement, at_least, at_most, run_python, seconds_of
 from wpmec_bench.text.numbers import duration
 from wpmec_gym import draw_instance
 from wpmec_oracles import solve
@@ -52,25 +52,18 @@ def _beside_cvxpy(scenario: str, draws: int) -> np.ndarray:
         problem, started = pose(chain(instance)), time.perf_counter()
         program = conic.solve_once(problem)[1]
         whole = time.perf_counter() - started
-        rows.append(
-            (
-                np.median([seconds_of(partial(solve, instance)) for _ in range(5)]),
-                whole,
-                program.solver_stats.solve_time,
-            )
-        )
+        ours = np.median([seconds_of(partial(solve, instance)) for _ in range(5)])
+        rows.append((ours, whole, program.solver_stats.solve_time))
     return np.median(rows[1:], axis=0)
 
 
 def against_cvxpy() -> Iterator[Measurement]:
-    paper, sensor = _beside_cvxpy("paper", 30), _beside_cvxpy("sensor", 10)
-    for name, ours, peer, least in (
-        ("solve, faster than cvxpy + Clarabel", paper[0], paper[1], 100),
-        ("solve, faster than Clarabel alone", paper[0], paper[2], 25),
-        ("solve on sensor, faster than cvxpy + Clarabel", sensor[0], sensor[1], 100),
-    ):
-        detail = f"{duration(ours)} against {duration(peer)}"
-        yield Measurement(name, float(peer / ours), "×", detail, f"≥ {least}×", bool(peer >= least * ours))
+    ours, whole, clarabel = _beside_cvxpy("paper", 30)
+    yield at_least("solve, faster than cvxpy + Clarabel", ours, whole, 100)
+    yield at_least("solve, faster than Clarabel alone", ours, clarabel, 25)
+    for scenario, least in (("sensor", 100),):
+        ours, whole, _ = _beside_cvxpy(scenario, 10)
+        yield at_least(f"solve on {scenario}, faster than cvxpy + Clarabel", ours, whole, least)
 
 
 def scaling() -> Iterator[Measurement]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpmec_agents import load_agent
-from wpmec_bench.speed.measurement import Measurement, at_most
+from wpmec_bench.speed.measurement import Measurement, at_least, at_most
 from wpmec_bench.text.numbers import duration
 from wpmec_gym import draw_instance
 from wpmec_gym.scenarios import env_id
@@ -62,8 +62,7 @@ def decisions() -> Iterator[Measurement]:
         for scenario, episodes in _DECISION_EPISODES.items()
     }
     scenario, (ours, peer) = min(times.items(), key=lambda item: item[1][1] / item[1][0])
-    detail = f"{duration(ours)} against {duration(peer)}, on {scenario}"
-    yield Measurement("neural's least lead over tree-mpc", peer / ours, "×", detail, "≥ 10×", peer >= 10 * ours)
+    yield at_least("neural's least lead over tree-mpc", ours, peer, 10, f", on {scenario}")
 
 
 def scoring() -> Iterator[Measurement]:

@@ -1,6 +1,8 @@
 """Numbers as people read them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+UNRELIABLE = "*"  # Follows a figure that cannot be trusted.
 
 
 def percent(fraction: float) -> str:
@@ -22,3 +24,13 @@ def duration(seconds: float) -> str:
         if seconds >= size:
             return f"{float(f'{seconds / size:.3g}'):g} {unit}"
     return f"{float(f'{seconds * 1e6:.3g}'):g} µs"
+
+
+def marked(figure: str, unreliable_reason: str | None) -> str:
+    return figure + UNRELIABLE * bool(unreliable_reason)
+
+
+def unreliable_notes(reasons: Mapping[str, str | None]) -> list[str]:
+    """A line for each reason, with the names of the figures that it marks."""
+    names = {reason: [name for name in reasons if reasons[name] == reason] for reason in reasons.values() if reason}
+    return [f"{UNRELIABLE} Not reliable for {', '.join(marked)}: {reason}." for reason, marked in names.items()]

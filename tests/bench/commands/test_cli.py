@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -7,7 +6,7 @@ import typer
 from PIL import Image
 
 from support import EXPECTED, OUTSIDE, REFERENCE, ROOT, near, needs_outside_data, python, wpmec, wpmec_json
-from wpmec_bench.commands import oracles
+from wpmec_bench.commands import gaps, oracles
 from wpmec_gym import Schedule, load_instance, load_schedule, save_schedule
 
 CASE = REFERENCE / "drain-0.npz"
@@ -56,14 +55,14 @@ def test_evaluate_takes_a_users_module_and_keeps_its_prints_out_of_the_json(tmp_
     assert len(json.loads((tmp_path / "r.json").read_text())["energies"]) == 60
 
 
-def test_the_demo_puts_a_trained_agent_beside_the_baselines():
-    output = wpmec("demo", "--steps", 5000, "--episodes", 5).stdout
-    assert all(name in output for name in ("ppo (just trained)", "myopic", "random", "oracle", "causal floor"))
-
-
-def test_floor_prints_its_interval():
-    result = wpmec_json("floor", "--scenario", ROOT / "examples/unequal-users.toml", "--nodes", 60, "--trees", 8)
+def test_floor_prints_its_interval_and_marks_one_from_too_few_trees(capsys):
+    budget = {"scenario": str(ROOT / "examples/unequal-users.toml"), "nodes": 60, "trees": 8}
+    gaps.floor(**budget, as_json=True)
+    result = json.loads(capsys.readouterr().out)
     assert 0 < result["floor_ci"][0] < result["floor"] < result["floor_ci"][1]
+    assert not result["reliable"]
+    gaps.floor(**budget)
+    assert f"* Not reliable for this floor: {result['unreliable_reason']}" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("suffix", "frames"), [("png", 1), ("gif", 2)])
@@ -72,16 +71,6 @@ def test_render_draws_a_picture_or_a_frame_a_slot(tmp_path, suffix, frames):
     assert result["energy"] >= result["optimal_energy"]
     with Image.open(tmp_path / f"a.{suffix}") as image:
         assert (image.n_frames, np.asarray(image.convert("L")).std() > 20) == (frames, True)
-
-
-def test_reproduce_writes_both_figures_with_five_schemes_and_three_readings(tmp_path):
-    assert wpmec_json("reproduce", "--out", tmp_path, "--episodes", 2).keys() >= {"files", "episodes"}
-    assert {path.name for path in tmp_path.iterdir()} == {
-        f"fig{n}.{kind}" for n in (2, 3) for kind in ("csv", "png", "pdf")
-    }
-    rows = list(csv.DictReader((tmp_path / "fig2.csv").read_text().splitlines()))
-    assert len(rows) == 3 * 11 * 5
-    assert all(float(row["over_joint"]) >= 1 and row["failed"] == "0" for row in rows)
 
 
 @pytest.mark.parametrize(

@@ -43,3 +43,12 @@ def test_what_cannot_be_explained_or_drawn_is_refused(tmp_path):
         with pytest.raises(InputError, match=text):
             draw_explanations(explanations, tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_agent_beside_is_played_in_the_version_of_the_id(tmp_path, capsys, monkeypatch):
+    (tmp_path / "steady_agent.py").write_text("def act(observation):\n    return [0.5] * 19\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    both = {"agent": "steady_agent:act", "beside": "steady_agent:act", "scenario": "wpmec/Drain-v1"}
+    gaps.explain(**both, episodes=1, out=tmp_path / "a.svg", jobs=1, as_json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert (result["beside"]["gap"], result["beside"]["played"]["version"]) == (result["gap"], 1)

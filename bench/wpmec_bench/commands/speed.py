@@ -1,0 +1,28 @@
+"""``wpmec speed``."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from wpmec_bench.commands.options import AsJson
+from wpmec_bench.commands.terminal import show
+
+
+def speed(
+    first_use: Annotated[bool, typer.Option(help="Also time compiling from an empty cache, about a minute.")] = True,
+    as_json: AsJson = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GROUP", help="solve, scaling, steps, threads, decisions, scoring or startup; repeatable."
+        ),
+    ] = None,
+) -> None:
+    """Measure the oracle and the environment, each beside its peer. Run it on an idle machine."""
+    from wpmec_bench.speed.benchmarks import measure_speed
+
+    results = measure_speed(first_use, progress=True, only=only or ())
+    rows = [(r.name, r.describe(), r.target, "" if r.met is None else "yes" if r.met else "NO") for r in results]
+    data = {"measurements": [asdict(result) for result in results]}
+    show(as_json, data, "Speed on this machine", rows, ("What", "Measured", "Target", "Met"))
