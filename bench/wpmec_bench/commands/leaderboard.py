@@ -14,10 +14,13 @@ from wpmec_bench.commands.options import (
     EnvVersion,
     Jobs,
     Overrides,
+    Runs,
     Wrappers,
+    parse_list,
     parse_overrides,
 )
 from wpmec_bench.commands.terminal import clean_stdout, show
+from wpmec_bench.text.numbers import unreliable_notes
 
 app = typer.Typer(help="Score an agent on the frozen suite, check entries, and build the board.", no_args_is_help=True)
 Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders of them.", show_default=False)]
@@ -25,6 +28,41 @@ Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders 
 
 def _suite(default: str) -> Any:
     return typer.Option(metavar="VERSION", help="The version of the suite: 1 or 2.", show_default=default)
+
+
+def _show_entry(path: Path, as_json: bool) -> None:
+    from wpmec_bench.leaderboard.entries import read_entry
+    from wpmec_bench.leaderboard.scores import IDENTICAL, MARKS, ONE_RUN, entry_scores
+    from wpmec_bench.leaderboard.suite import find_suite
+    from wpmec_oracles.playing import describe_played
+
+    entry = read_entry(path)
+    suite = find_suite(entry.suite_version)
+    scores = entry_scores(entry, suite)
+    played = {key: [result.played for result in results.values()] for key, results in entry.by_scenario.items()}
+    data = {key: score.summary() | {"played": played[key][0]} for key, score in scores.items()}
+    sharper = {key: score.calibrated.describe() for key, score in scores.items() if score.calibrated}
+    rows = [
+        (key, f"{score.runs}{score.runs_mark}", score.describe(), *[sharper.get(key, "")] * bool(sharper))
+        for key, score in scores.items()
+    ]
+    header = "Scenario", "Runs", "Gap (95% interval)", *["Calibrated gap"] * bool(sharper)
+    notes = [*dict.fromkeys(f"Played: {describe_played(one)}." for own in played.values() for one in own if one)]
+    notes += [f"{key}: {score.first_failure}" for key, score in scores.items() if score.first_failure]
+    notes += unreliable_notes({key: score.unreliable_reason for key, score in scores.items()})
+    notes += [f"{IDENTICAL} On {key}, {score.identical_runs}." for key, score in scores.items() if score.identical_runs]
+    if any(score.single_run for score in scores.values()):
+        notes.append(f"{ONE_RUN} {MARKS[ONE_RUN]} Enter several with --runs, or say --not-learned.")
+    if missing := [key for key in suite.tracks if key not in scores]:
+        notes.append(f"It gets no overall rank without {', '.join(missing)}.")
+    show(
+        as_json,
+        {"entry": path, "runs": [*entry.runs], "scenarios": data},
+        f"Wrote {path}",
+        rows,
+        header,
+        "\n".join(notes),
+    )
 
 
 @app.command()
@@ -36,6 +74,15 @@ def run(
     name: Annotated[str | None, typer.Option(help="The name on the board.", show_default="AGENT")] = None,
     scenario: Annotated[
         list[str] | None, typer.Option(help="Only this scenario or id; repeatable.", show_default="all")
+    ] = None,
+    runs: Runs = None,
+    learned: Annotated[
+        bool | None,
+        typer.Option(
+            "--learned/--not-learned",
+            help="Whether the agent came from training. If so, a single run is marked.",
+            show_default="yes, but for built-in controllers",
+        ),
     ] = None,
     episodes: Annotated[int | None, typer.Option(help="A trial on the first few, which is not ranked.")] = None,
     decisions: Annotated[bool, typer.Option("--decisions", help="Attach the decisions, for verify to replay.")] = False,
@@ -50,9 +97,11 @@ def run(
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score an agent on the suite, and write its entry. An interrupted run resumes."""
+    """Score an agent on the suite, and write its entry. An interrupted run resumes.
+
+    To enter a method, AGENT is a pattern such as "runs/{scenario}-{run}", with --runs 1,2,3.
+    """
     from wpmec_bench.leaderboard.entering import run_entry
-    from wpmec_bench.leaderboard.standings import read_scores
 
     training = {"seconds": training_seconds, "steps": training_steps, "seeds": training_seed}
     try:
@@ -62,6 +111,8 @@ def run(
                 out,
                 name=name,
                 scenarios=scenario,
+                runs=parse_list(runs),
+                learned=learned,
                 episodes=episodes,
                 decisions=decisions,
                 training={key: value for key, value in training.items() if value is not None},
@@ -76,20 +127,14 @@ def run(
     except KeyboardInterrupt:
         print("Interrupted. Run the same command to resume.", file=sys.stderr)
         raise
-    scores = read_scores(path)
-    data = {"entry": path, "scenarios": {key: score.summary() for key, score in scores.items()}}
-    sharper = {key: score.calibrated.describe() for key, score in scores.items() if score.calibrated}
-    rows = [(key, score.describe(), *[sharper.get(key, "")] * bool(sharper)) for key, score in scores.items()]
-    header = "Scenario", "Gap (95% interval)", *["Calibrated gap"] * bool(sharper)
-    notes = [f"{key}: {score.first_failure}" for key, score in scores.items() if score.first_failure]
-    show(as_json, data, f"Wrote {path}", rows, header, "\n".join(notes))
+    _show_entry(path, as_json)
 
 
 @app.command()
 def verify(
     entries: Entries = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Check the entries that run wrote here.")] = None,
-    agent: Annotated[str | None, typer.Option(help="Also run this agent's code, on fresh episodes.")] = None,
+    agent: Annotated[str | None, typer.Option(help="Also run this agent or pattern, on fresh episodes.")] = None,
     wrappers: Wrappers = None,
     episodes: Annotated[int | None, typer.Option(help="Fresh episodes.", show_default="as in the suite")] = None,
     seed: Annotated[int | None, typer.Option(help="Of the fresh episodes.", show_default="unpredictable")] = None,

@@ -5,9 +5,10 @@ from itertools import count
 from pathlib import Path
 
 from wpmec_bench.leaderboard.entries import SUFFIX, Entry, find_entries, read_entry
-from wpmec_bench.leaderboard.exports import EXPORTS, OVERALL
+from wpmec_bench.leaderboard.exports import EXPORTS
 from wpmec_bench.leaderboard.page import as_page
-from wpmec_bench.leaderboard.standings import Score, overall_score, rank, replayed_scores
+from wpmec_bench.leaderboard.scores import Score, replayed_scores
+from wpmec_bench.leaderboard.standings import Standings
 from wpmec_bench.leaderboard.suite import Suite, find_suite, shipped_entries
 from wpmec_gym.files import PathLike, check_writable_folder, write_text
 
@@ -17,10 +18,8 @@ def _board(folder: Path, suite: Suite, entries: Mapping[Path, Entry]) -> dict[Pa
     for path, entry in entries.items():
         names = (f"{entry.name} ({number})" if number > 1 else entry.name for number in count(1))
         scores[next(name for name in names if name not in scores)] = replayed_scores(path, entry, suite)
-    tables = {OVERALL: rank({name: overall_score(own, suite) for name, own in scores.items()})}
-    for scenario in suite.tracks:
-        tables[scenario] = rank({name: own[scenario] for name, own in scores.items() if scenario in own})
-    return {folder / name: export(tables, suite) for name, export in {"index.html": as_page, **EXPORTS}.items()}
+    standings = Standings(suite, scores)
+    return {folder / name: export(standings) for name, export in {"index.html": as_page, **EXPORTS}.items()}
 
 
 def build_board(out: PathLike, entries: Iterable[PathLike] = (), *, suite: Suite | int | None = None) -> list[Path]:

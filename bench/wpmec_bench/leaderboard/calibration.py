@@ -5,23 +5,16 @@ true mean. That is a control variate, but one that no entry can lower by wasting
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, ndtri, softmax
 
 from wpmec_gym import InputError
-from wpmec_oracles.sampling import RESAMPLES
+from wpmec_oracles.sampling import RESAMPLES, resampled_sums
 
 CONTROLS = "optimum", "neural", "zero"
-
-
-@lru_cache(8)  # A board goes through every scenario's size for each entry.
-def _resamples(episodes: int) -> np.ndarray:
-    """How often each bootstrap resample holds each episode: (resamples, episodes)."""
-    picks = np.random.default_rng(0).integers(episodes, size=(RESAMPLES, episodes))
-    return np.array([np.bincount(row, minlength=episodes) for row in picks], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +41,10 @@ class Calibration:
             raise InputError(f"no weights on these {luck.shape[1]} episodes give the controls their mean costs")
         return softmax(found.x @ luck)
 
+    def ratio(self, costs: np.ndarray) -> np.ndarray:
+        """The calibrated cost over the optimum's, of costs that are (..., episodes)."""
+        return costs @ self.weights / self.means[0]
+
     def gap(self, costs: np.ndarray) -> tuple[float, np.ndarray]:
         """The calibrated gap of an agent's cost on each episode, and samples whose quantiles bound the true gap.
 
@@ -55,14 +52,14 @@ class Calibration:
         The first is skewed, so it gets a studentised bootstrap.
         """
         weights, optimum = self.weights, self.means[0]
-        ratio, controls = weights @ costs / optimum, self.costs.T / optimum
+        ratio, controls = self.ratio(costs), self.costs.T / optimum
         design = np.column_stack([np.ones(len(costs)), controls])
         fit = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
         slopes, leverage = fit @ costs / optimum, np.einsum("ec,ce->e", design, fit)
         # What each episode adds, judged by a fit without it.
         shares = weights * (costs / optimum - design @ slopes) / (1 - leverage)
         shares -= shares.mean()
-        sums, squares = np.array([shares, shares**2]) @ _resamples(len(shares)).T
+        sums, squares = resampled_sums(shares, shares**2)
         spreads = np.sqrt(np.maximum(squares - sums**2 / len(shares), np.finfo(float).tiny))
         pull = slopes[1:] - ratio * np.eye(len(self.means))[0]
         error = np.sqrt(pull @ self.covariance @ pull / self.fresh_episodes) / optimum

@@ -11,6 +11,7 @@ import numpy as np
 
 from wpmec_agents.registry import find_agent
 from wpmec_bench.leaderboard.faults import is_agents
+from wpmec_bench.runs import label, policies
 from wpmec_gym import InputError, Instance, WpmecError
 from wpmec_oracles.playing import Setup, find_setup, play, schedule_actions
 from wpmec_oracles.sampling import stream
@@ -26,8 +27,13 @@ class Contestant:
     setup: Setup | None = None
     refusal: str = ""  # why there is no setup
 
+    @property
+    def played(self) -> dict[str, Any]:
+        return self.setup.played if self.setup else {}
+
     def load(self) -> Any:
-        return find_agent(self.agent, self.scenario, self.settings) if isinstance(self.agent, str) else self.agent
+        agent = find_agent(self.agent, self.scenario, self.settings) if isinstance(self.agent, str) else self.agent
+        return self.setup.choose(agent) if self.setup else agent
 
 
 def enter(agent: Any, settings: dict[str, Any], scenario: str, version: int | None, wrappers: Any) -> Contestant:
@@ -38,6 +44,22 @@ def enter(agent: Any, settings: dict[str, Any], scenario: str, version: int | No
         return replace(contestant, setup=find_setup(loaded, scenario, version=version, wrappers=wrappers))
     except InputError as error:
         return replace(contestant, refusal=str(error))
+
+
+def enter_runs(
+    method: Any, runs: list[str], settings: dict[str, Any], scenario: str, version: int | None, wrappers: Any
+) -> dict[str, Contestant]:
+    """By run. The runs of a list are numbered from 1 unless they are named, and a lone agent's name is empty."""
+    agents = policies(method, runs, scenario=scenario)
+    if runs and len(agents) != len(runs):
+        raise InputError(
+            f"there are {len(runs)} runs, but {label(method)} names {len(agents)} agent(s): "
+            "put {run} where the run's name goes, or list an agent for each"
+        )
+    if settings and not all(isinstance(agent, str) for agent in agents):
+        raise InputError("settings go with an agent's name: an object would ignore them")
+    names = runs or ([str(number) for number in range(1, len(agents) + 1)] if agents[1:] else [""])
+    return {run: enter(agent, settings, scenario, version, wrappers) for run, agent in zip(names, agents, strict=True)}
 
 
 @contextmanager

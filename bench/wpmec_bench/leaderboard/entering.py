@@ -1,15 +1,9 @@
-"""Scoring an agent on the suite. Finished runs of episodes are kept on disk, so a killed run resumes."""
+"""Scoring an agent, or the runs of a method, on the suite."""
 
-import hashlib
-import json
 import os
 import platform
 import re
-import shutil
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import metadata
 from inspect import isclass, isroutine
 from pathlib import Path
@@ -17,28 +11,29 @@ from typing import Any
 
 import numpy as np
 
-from wpmec_agents.registry import AGENTS, supported_scenarios
-from wpmec_bench.leaderboard.contestants import Contestant, enter, play_episodes
+from wpmec_agents.registry import supported_scenarios
+from wpmec_bench.leaderboard.contestants import Contestant, enter_runs
 from wpmec_bench.leaderboard.entries import (
     DECISIONS_VERSION,
     SUFFIX,
     Entry,
     Result,
     Training,
+    counts_as_learned,
     decisions_path,
+    part_name,
     write_entry,
 )
-from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
-from wpmec_gym import InputError, load_scenario
-from wpmec_gym.checks import Settings, check_choice, check_integer
+from wpmec_bench.leaderboard.journal import digest, open_journal, play_track
+from wpmec_bench.leaderboard.suite import Suite, find_suite
+from wpmec_bench.runs import check_runs, label, places, policies, without_places
+from wpmec_gym import InputError
+from wpmec_gym.checks import check_choice, check_integer
 from wpmec_gym.environments import env_keywords
-from wpmec_gym.files import ArrayFile, PathLike, command_line, locked, read_document, write_arrays, write_text
-from wpmec_oracles.scoring import chunks
-from wpmec_oracles.workers import check_jobs, parallel_map
+from wpmec_gym.files import PathLike, command_line, write_arrays
+from wpmec_oracles.workers import check_jobs
 
-_JOURNAL_VERSION = 1
 _FAILURES_KEPT = 10
-_PARTS = ("energy", "seconds", "error", "decisions")
 
 
 def _machine() -> str:
@@ -47,65 +42,7 @@ def _machine() -> str:
     return f"{model[1] if model else platform.processor() or platform.machine()}, {os.cpu_count()} cores"
 
 
-def _digest(agent: Any) -> str:
-    """A hash of the agent's weights or module, so that a run is not resumed with another agent."""
-    if not isinstance(agent, str) or agent in AGENTS:
-        return ""
-    source = (
-        Path(agent, "policy.npz")
-        if Path(agent).is_dir()
-        else getattr(sys.modules[agent.partition(":")[0]], "__file__", None)
-    )
-    return hashlib.sha256(Path(source).read_bytes()).hexdigest() if source else ""
-
-
-@contextmanager
-def _journal(entry: Path, identity: dict[str, Any]) -> Iterator[Path]:
-    """The folder that holds a run's finished parts. It goes once the entry is written."""
-    folder = entry.with_name(f"{entry.name}.unfinished")
-    with locked(folder):
-        if (folder / "run.json").exists():
-            stored = read_document(folder / "run.json", _JOURNAL_VERSION)
-            if changed := [key for key, value in json.loads(json.dumps(identity)).items() if stored.get(key) != value]:
-                raise InputError(f"{folder} holds an unfinished run with another {changed[0]}: match it, or delete it")
-        write_text(folder / "run.json", json.dumps({"format_version": _JOURNAL_VERSION} | identity))
-        yield folder
-    shutil.rmtree(folder)
-
-
-def _play_part(contestant: Contestant, track: Track, keep_decisions: bool, indices: range) -> dict[str, np.ndarray]:
-    return play_episodes(contestant, indices, track.instances(indices), keep_decisions)
-
-
-def _check_same_agent(contestant: Contestant, track: Track, index: int, file: Path) -> None:
-    """Play a stored episode again, as no hash covers an object or the files that a module loads.
-
-    An agent with randomness of its own cannot be recognised, and passes.
-    """
-    first, second = play_episodes(contestant, [index] * 2, track.instances([index] * 2))["energy"]
-    same = partial(np.isclose, rtol=1e-4, atol=0, equal_nan=True)
-    if same(first, second) and not same(first, ArrayFile(file).load("energy")["energy"][0]):
-        raise InputError(f"{file.parent} holds an unfinished run of an agent that plays differently: delete it")
-
-
-def _play_track(
-    contestant: Contestant, track: Track, count: int, keep_decisions: bool, journal: Path, *where: Any
-) -> dict:
-    files = {
-        part: journal / f"{track.scenario}-{part.start}.npz"
-        for part in chunks(range(count), load_scenario(track.scenario).num_slots)
-    }
-    missing = [part for part, file in files.items() if not file.exists()]
-    if stored := next((part for part in files if part not in missing), None):
-        _check_same_agent(contestant, track, stored.start, files[stored])
-    results = parallel_map(partial(_play_part, contestant, track, keep_decisions), missing, *where)
-    for result, part in zip(results, missing, strict=True):
-        write_arrays(files[part], result)
-    parts = [ArrayFile(file).load(*_PARTS) for file in files.values()]
-    return {key: np.concatenate([part[key] for part in parts]) for key in _PARTS}
-
-
-def _result(played: dict[str, np.ndarray]) -> Result:
+def _result(contestant: Contestant, played: dict[str, np.ndarray]) -> Result:
     failed = np.isnan(played["energy"])
     return Result(
         energies=[
@@ -113,7 +50,18 @@ def _result(played: dict[str, np.ndarray]) -> Result:
         ],
         failures={index: str(played["error"][index]) for index in np.flatnonzero(failed)[:_FAILURES_KEPT].tolist()},
         decision_time=0.0 if failed.all() else float(f"{np.nanmedian(played['seconds']):.4g}"),
+        played=contestant.played,
     )
+
+
+def _playable(agent: Any, runs: list[str], suite: Suite) -> list[str]:
+    """The scenarios that the agent has a policy for."""
+    if isinstance(agent, Mapping):
+        return list(agent)
+    if "scenario" in places(agent):
+        found = [key for key in suite.tracks if any(map(os.path.exists, policies(agent, runs, scenario=key)))]
+        return found or list(suite.tracks)
+    return [key for key in suite.tracks if key in supported_scenarios(getattr(agent, "name", agent))]
 
 
 def _named(scenarios: Sequence[str], version: int | None, suite: Suite) -> tuple[list[str], int | None]:
@@ -125,6 +73,26 @@ def _named(scenarios: Sequence[str], version: int | None, suite: Suite) -> tuple
         check_choice("scenario", scenario if keywords or name is None else name, suite.tracks)
         names.append(name)
     return list(dict.fromkeys(names)), version
+
+
+def _contestants(
+    agent: Any, runs: list[str], settings: dict[str, Any], scenarios: list[str], version: int | None, wrappers: Any
+) -> dict[tuple[str, str], Contestant]:
+    """By scenario and run. An agent that fits only some sizes is let in, and fails on the others."""
+    entered = {scenario: enter_runs(agent, runs, settings, scenario, version, wrappers) for scenario in scenarios}
+    if len({tuple(own) for own in entered.values()}) != 1:
+        counts = ", ".join(f"{len(own)} for {scenario}" for scenario, own in entered.items())
+        raise InputError(f"an entry needs the same number of runs for each scenario, got {counts or 'no scenario'}")
+    for run in entered[scenarios[0]]:
+        if all(own[run].refusal for own in entered.values()):
+            raise InputError(f"run {run}: " * bool(run) + entered[scenarios[0]][run].refusal)
+    return {(scenario, run): one for scenario, own in entered.items() for run, one in own.items()}
+
+
+def _common_settings(played: list[dict[str, Any]]) -> dict[str, Any]:
+    """Those that an object has on every scenario. The rest is each scenario's tuning, which ``verify`` finds again."""
+    first, *rest = (one["settings"] for one in played)
+    return {key: value for key, value in first.items() if all(other.get(key) == value for other in rest)}
 
 
 def _wrapper_names(wrappers: Any) -> list[str] | None:
@@ -141,6 +109,8 @@ def run_entry(
     *,
     name: str | None = None,
     scenarios: Sequence[str] | None = None,
+    runs: Iterable[Any] | None = None,
+    learned: bool | None = None,
     episodes: int | None = None,
     decisions: bool = False,
     training: dict[str, Any] | None = None,
@@ -154,27 +124,28 @@ def run_entry(
 ) -> Path:
     """Score an agent, or a name for ``load_agent``, and write its entry into the folder or ``.json`` file ``out``.
 
+    To enter a method, give a policy for each scenario and training run: a pattern such as ``runs/{scenario}-{run}``
+    with the names of the ``runs``, a list of agents, or a dict of agents or lists by scenario. With one run, an entry
+    is marked if it is ``learned``, as by default all are but the built-in baselines and controllers.
+
     ``episodes`` makes a trial that is not ranked. ``training`` may declare ``seconds``, ``steps`` and ``seeds``.
     An episode where the agent raises, or returns NaN, is marked as failed, and its scenario gets no score. A fault
     of ours or of the machine stops the run, which can be resumed. ``version`` and ``wrappers`` are as for ``evaluate``.
     ``suite`` is the version of the suite, by default the newest.
     """
-    suite, agent = find_suite(suite), str(Path(agent).absolute()) if isinstance(agent, os.PathLike) else agent
-    label = agent if isinstance(agent, str) else getattr(agent, "__name__", type(agent).__name__)
-    playable = [key for key in suite.tracks if key in supported_scenarios(label)]
-    chosen, version = _named(scenarios or playable, version, suite)
+    suite, runs = find_suite(suite), check_runs(runs)
+    chosen, version = _named(scenarios or _playable(agent, runs, suite), version, suite)
     most = check_integer("episodes", 10**9 if episodes is None else episodes, 1)
     check_jobs(jobs)  # Before the journal exists.
-    if settings and not isinstance(agent, str):
-        raise InputError("settings go with an agent's name: an object would ignore them")
-    contestants = [enter(agent, settings or {}, scenario, version, wrappers) for scenario in chosen]
-    if contestants and all(one.refusal for one in contestants):  # One that fits only some sizes fails on the others.
-        raise InputError(contestants[0].refusal)
+    contestants = _contestants(agent, runs, settings or {}, chosen, version, wrappers)
+    played = [one.played for one in contestants.values() if one.played]
+    if learned is None:
+        learned = bool(training) or any(counts_as_learned(one["agent"]) for one in played)
     facts: dict[str, Any] = {
         "suite_version": suite.version,
-        "name": Path(label).name or label if name is None else name,
-        "agent": label,
-        "settings": agent.model_dump(mode="json") if isinstance(agent, Settings) else settings or {},
+        "name": Path(without_places(label(agent))).name or label(agent) if name is None else name,
+        "agent": label(agent),
+        "settings": settings or ({} if isinstance(agent, str) else _common_settings(played)),
         "env_version": version,
         "wrappers": _wrapper_names(wrappers),
         "command": command_line(),
@@ -182,23 +153,30 @@ def run_entry(
         | {key: metadata.version(key) for key in ("wpmec-gym", "numpy", "numba")},
         "machine": _machine(),
         "training": Training(**training or {}),
+        "learned": learned,
         "decisions": decisions,
     }
-    Entry(**facts, results={})  # Refuses a bad name before the work.
+    Entry(**facts)  # Refuses a bad name before the work.
     slug = re.sub(r"[^\w.-]+", "-", facts["name"]).strip("-.")[:60] or "agent"
     path = Path(out) if str(out).endswith(".json") else Path(out, slug + SUFFIX)
     if path.exists():
         raise InputError(f"{path} exists, and an entry is never overwritten: choose another name or folder")
     keys = "suite_version", "agent", "settings", "env_version", "wrappers", "decisions", "versions"
     identity = {key: facts[key] for key in keys}
-    identity |= {"number of episodes": most, "choice of scenarios": chosen, "version of the agent": _digest(agent)}
-    with _journal(path, identity) as journal:
-        played = {}
-        for scenario, contestant in zip(chosen, contestants, strict=True):
-            track, where = suite.tracks[scenario], (jobs, cluster, scenario if progress else None)
-            played[scenario] = _play_track(contestant, track, min(most, len(track.optimum)), decisions, journal, *where)
+    identity |= {"number of episodes": most, "choice of scenarios": chosen, "choice of runs": [*contestants]}
+    identity["version of the agent"] = [digest(one.agent) for one in contestants.values()]
+    with open_journal(path, identity) as journal:
+        results: dict[str, dict[str, Result]] = {}
+        arrays: dict[str, Any] = {"format_version": DECISIONS_VERSION}
+        for (scenario, run), contestant in contestants.items():
+            track, part = suite.tracks[scenario], part_name(scenario, run)
+            count, where = min(most, len(track.optimum)), (jobs, cluster, part if progress else None)
+            episodes_played = play_track(contestant, track, count, decisions, journal / part, *where)
+            results.setdefault(run, {})[scenario], arrays[part] = (
+                _result(contestant, episodes_played),
+                episodes_played["decisions"],
+            )
         if decisions:
-            arrays = {scenario: result["decisions"] for scenario, result in played.items()}
-            write_arrays(decisions_path(path), {**arrays, "format_version": DECISIONS_VERSION})
-        write_entry(Entry(**facts, results={scenario: _result(result) for scenario, result in played.items()}), path)
+            write_arrays(decisions_path(path), arrays)
+        write_entry(Entry(**facts, results=results.pop("", {}), runs=results), path)
     return path

@@ -1,18 +1,19 @@
-"""An entry: one JSON file with an agent's energy on every episode of the suite."""
+"""An entry: one JSON file with the cost of each of an agent's runs on every episode of the suite."""
 
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from wpmec_agents.registry import AGENTS, LEARNED
+from wpmec_bench.runs import check_runs
 from wpmec_gym import InputError
 from wpmec_gym.checks import Settings
 from wpmec_gym.files import PathLike, naming, read_document, write_text
 
-FORMAT_VERSION = 2  # An entry with neither of the keys that version 2 added is written as version 1.
-_ADDED_IN_2 = ("env_version", "wrappers")
+FORMAT_VERSION = 3
 DECISIONS_VERSION = 1
 SUFFIX = ".entry.json"
 Amount = Annotated[float, Field(ge=0, le=1e300, strict=True)]
@@ -30,6 +31,7 @@ class Result(Settings):
     energies: list[Amount | None]  # joules, in the suite's order; None where the agent failed
     failures: dict[int, str] = Field(default_factory=dict)  # the first few errors, by episode
     decision_time: Amount  # seconds a slot in the median episode
+    played: dict[str, Any] = Field(default_factory=dict)  # as in a ``Report``; before format 3 it is empty
 
 
 class Entry(Settings):
@@ -44,8 +46,10 @@ class Entry(Settings):
     versions: dict[str, str]
     machine: str
     training: Training = Field(default_factory=Training)
+    learned: bool | None = None  # whether it came from training; before format 3 that is not said
     decisions: bool = False  # whether the file that ``decisions_path`` names belongs to this entry
-    results: dict[str, Result]
+    results: dict[str, Result] = Field(default_factory=dict)  # by scenario, of an entry without runs
+    runs: dict[str, dict[str, Result]] = Field(default_factory=dict)  # by run, then by scenario
 
     @field_validator("name")
     @classmethod
@@ -53,6 +57,35 @@ class Entry(Settings):
         if not name.isprintable() or not name.strip():
             raise InputError(f"name must be printable text on one line, got {name!r}")
         return name
+
+    @model_validator(mode="after")
+    def _whole_runs(self) -> Self:
+        check_runs(self.runs)
+        if self.results and self.runs:
+            raise InputError("an entry has results or runs, not both")
+        if len({frozenset(results) for results in self.runs.values()}) > 1:
+            raise InputError("runs must all cover the same scenarios")
+        return self
+
+    @property
+    def by_scenario(self) -> dict[str, dict[str, Result]]:
+        """The results by scenario, then by run. Without runs, the one run's name is empty."""
+        runs = self.runs or {"": self.results}
+        return {name: {run: results[name] for run, results in runs.items()} for name in next(iter(runs.values()))}
+
+    @property
+    def is_learned(self) -> bool:
+        return counts_as_learned(self.agent) if self.learned is None else self.learned
+
+
+def counts_as_learned(agent: str) -> bool:
+    """Where the author does not say, all do but the built-in baselines and controllers."""
+    return agent in LEARNED or agent not in AGENTS
+
+
+def part_name(scenario: str, run: str) -> str:
+    """What one run on one scenario is stored under, among the decisions and while it is unfinished."""
+    return f"{scenario}.{run}" if run else scenario
 
 
 def decisions_path(entry: Path) -> Path:
@@ -68,9 +101,8 @@ def read_entry(path: PathLike) -> Entry:
 
 
 def write_entry(entry: Entry, path: Path) -> None:
-    unused = {key for key in _ADDED_IN_2 if getattr(entry, key) is None}
-    document = entry.model_dump(mode="json", exclude=unused)
-    document["format_version"] = 1 if len(unused) == len(_ADDED_IN_2) else 2
+    document = entry.model_dump(mode="json", exclude={"results" if entry.runs else "runs"})
+    document["format_version"] = FORMAT_VERSION
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 

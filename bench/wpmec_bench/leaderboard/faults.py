@@ -16,7 +16,7 @@ _CALLERS = (
 _EXHAUSTED = ("ENOSPC", "EDQUOT", "EFBIG", "EROFS", "EIO", "ENOMEM", "EMFILE", "ENFILE")
 
 
-def _is_machines(error: BaseException) -> bool:
+def is_machines(error: BaseException) -> bool:
     if isinstance(error, OSError):
         return errno.errorcode.get(error.errno or 0) in _EXHAUSTED
     torch_says = type(error).__name__ == "OutOfMemoryError" or "DefaultCPUAllocator" in str(error)
@@ -34,7 +34,7 @@ def is_agents(error: BaseException) -> bool:
     cause: BaseException | None = error
     seen = set()
     while cause is not None and id(cause) not in seen:  # An agent may have raised its own error over the real one.
-        if _is_machines(cause) or isinstance(cause, SolverError):
+        if is_machines(cause) or isinstance(cause, SolverError):
             return False
         seen.add(id(cause))
         cause = cause.__cause__ or cause.__context__

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from wpmec_agents.neural.batches import play_episodes
 
 from wpmec_agents import load_agent
+from wpmec_agents.neural import play_episodes
 from wpmec_bench.leaderboard.calibration import Calibration
 from wpmec_bench.leaderboard.suite import Track, draw_episode, fingerprint
 from wpmec_gym import Instance, WpmecVectorEnv, load_scenario

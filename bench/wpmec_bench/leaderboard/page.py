@@ -6,9 +6,8 @@ from typing import Any
 
 import jinja2
 
-from wpmec_bench.leaderboard.exports import OVERALL, Tables
-from wpmec_bench.leaderboard.standings import Standing
-from wpmec_bench.leaderboard.suite import Suite, Track
+from wpmec_bench.leaderboard.standings import OVERALL, Standing, Standings
+from wpmec_bench.leaderboard.suite import Track
 from wpmec_bench.text.numbers import duration, percent
 
 # The scatter plot's frame inside its 360 × 250 picture.
@@ -89,14 +88,16 @@ def _section(track: Track, standings: list[Standing]) -> dict[str, Any]:
     }
 
 
-def as_page(tables: Tables, suite: Suite) -> str:
-    loader = jinja2.PackageLoader(__package__)
+def as_page(standings: Standings) -> str:
+    tables, suite, loader = standings.tables, standings.suite, jinja2.PackageLoader(__package__)
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     templates.filters |= {"percent": percent, "duration": duration}
     return templates.get_template("board.html").render(
         suite=suite,
         overall=tables[OVERALL],
-        scores={scenario: {s.name: s.score for s in tables[scenario]} for scenario in suite.tracks},
+        scores=standings.scores,
+        notes=standings.notes,
+        improvements=standings.improvements(),
         sections=[_section(track, tables[scenario]) for scenario, track in suite.tracks.items()],
         frame={"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM},
     )

@@ -1,18 +1,20 @@
 """Checking an entry. docs/leaderboard.md says what each check can and cannot prove."""
 
 import secrets
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from wpmec_bench.leaderboard.contestants import Contestant, enter, play_episodes
-from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, read_entry
+from wpmec_bench.leaderboard.contestants import Contestant, enter_runs, play_episodes
+from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, part_name, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
+from wpmec_bench.runs import label
 from wpmec_bench.text.numbers import percent
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.checks import check_integer, scalar
@@ -35,6 +37,19 @@ class Finding:
     check: str
     passed: bool
     message: str
+
+
+def of_run(run: str, finding: Finding) -> Finding:
+    return replace(finding, message=f"run {run}: {finding.message}") if run else finding
+
+
+def identical_runs(results: Mapping[str, Result]) -> str:
+    """The first two runs whose costs differ by rounding at most, in words, or nothing."""
+    costs = {run: np.array(result.energies, float) for run, result in results.items()}
+    for (first, ours), (second, theirs) in combinations(costs.items(), 2):
+        if len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-6, atol=0):
+            return f"runs {first} and {second} have identical results"
+    return ""
 
 
 def _log_ratios(energy: np.ndarray, optimum: np.ndarray) -> tuple[float, float]:
@@ -77,13 +92,13 @@ def check_result(result: Result, track: Track) -> Iterator[Finding]:
     )
 
 
-def replay(path: Path, result: Result, track: Track) -> Finding:
+def replay(path: Path, run: str, result: Result, track: Track) -> Finding:
     finding, claimed = partial(Finding, track.scenario, "replay"), np.array(result.energies, float)
     env, replayed = WpmecEnv(track.scenario, action_mode="physical", version=1), np.zeros(len(claimed))
     system = env.statistics.system
     try:
         file = ArrayFile(decisions_path(path))
-        version, decisions = file.load("format_version", track.scenario).values()
+        version, decisions = file.load("format_version", part_name(track.scenario, run)).values()
         check_version(scalar("format_version", version), DECISIONS_VERSION)
         if decisions.shape != (shape := (len(claimed), system.num_slots, 3 * system.num_users + 1)):
             raise InputError(f"they have shape {decisions.shape}, not {shape}")
@@ -128,7 +143,8 @@ def _rerun(
     )
 
     parts = chunks(range(count), load_scenario(track.scenario).num_slots)
-    energy, optimum = np.hstack(list(parallel_map(partial(_play_fresh, contestant, seed), parts, *where)))
+    task, carried = partial(_play_fresh, contestant, seed), f"the agent {label(contestant.agent)}"
+    energy, optimum = np.hstack(list(parallel_map(task, parts, *where, carried=carried)))
     (fresh, fresh_error), (suite, suite_error) = _log_ratios(energy, optimum), _log_ratios(claimed, track.optimum)
     outcome = (
         "fails" if np.isnan(fresh) else f"has a gap of {percent(np.expm1(fresh))}, against {percent(np.expm1(suite))}"
@@ -149,9 +165,11 @@ def check_coverage(entry: Entry, suite: Suite) -> Finding:
     finding = partial(Finding, "the suite", "suite version")
     if entry.suite_version != suite.version:
         return finding(False, f"the entry is for suite version {entry.suite_version}, not {suite.version}")
-    if strange := [name for name in entry.results if name not in suite.tracks]:
+    if strange := [name for name in entry.by_scenario if name not in suite.tracks]:
         return finding(False, f"the suite has no scenario {strange[0]!r}")
-    return finding(bool(entry.results), f"the entry covers {len(entry.results)} of {len(suite.tracks)} scenarios")
+    return finding(
+        bool(entry.by_scenario), f"the entry covers {len(entry.by_scenario)} of {len(suite.tracks)} scenarios"
+    )
 
 
 def verify_entry(
@@ -169,6 +187,7 @@ def verify_entry(
     """Every check's outcome. Code runs only if you pass ``agent``: the entry's own ``agent`` is never loaded.
 
     Nor are its ``wrappers``, so pass those too if it has any. The agent then plays as it did for the entry.
+    For an entry with runs, ``agent`` is a pattern or a list, as for ``run_entry``.
     The entry is checked on its own version of the suite, unless ``suite`` demands another.
     """
     entry = read_entry(path)
@@ -179,15 +198,22 @@ def verify_entry(
         wrappers = entry.wrappers
     seed = secrets.randbits(62) if seed is None else check_integer("seed", seed, 0)
     findings = [check_coverage(entry, suite)]
-    for name, result in entry.results.items() if findings[0].passed else ():
-        track = suite.tracks[name]
-        checks = list(check_result(result, track))
-        findings += checks
-        if checks[0].passed and entry.decisions:
-            findings.append(replay(Path(path), result, track))
-        if checks[0].passed and agent is not None:
+    for name, results in entry.by_scenario.items() if findings[0].passed else ():
+        track, contestants = suite.tracks[name], {}
+        if agent is not None:
             count = check_integer("episodes", len(track.optimum) if episodes is None else episodes, 20, 10**6)
-            where = jobs, cluster, f"Rerunning {name}" if progress else None
-            contestant = enter(agent, entry.settings, name, entry.env_version, wrappers)
-            findings += _rerun(contestant, result, track, count, seed, *where)
+            contestants = enter_runs(agent, [*entry.runs], entry.settings, name, entry.env_version, wrappers)
+            if len(contestants) != len(results):
+                raise InputError(f"{path} has {len(results)} run(s), but the agent has {len(contestants)}")
+        for run, result in results.items():
+            checks = list(check_result(result, track))
+            if checks[0].passed and entry.decisions:
+                checks.append(replay(Path(path), run, result, track))
+            if checks[0].passed and contestants:
+                where = jobs, cluster, f"Rerunning {part_name(name, run)}" if progress else None
+                checks += _rerun(contestants[run], result, track, count, seed, *where)
+            findings += [of_run(run, finding) for finding in checks]
+        if len(results) > 1:
+            same = identical_runs(results)
+            findings.append(Finding(name, "distinct runs", not same, same or f"the {len(results)} runs all differ"))
     return findings

@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from typer.testing import CliRunner
 
 from support import ROOT, near
-from wpmec_agents import baselines, load_policy
+from wpmec_agents import load_agent, load_policy
+from wpmec_agents.controllers import baselines
 from wpmec_agents.sb3 import SB3VecEnv
 from wpmec_bench import run_entry, verify_entry
 from wpmec_bench.cli import app
@@ -48,7 +49,7 @@ def command(*arguments):
 def test_verify_plays_as_run_did_and_never_imports_an_entrys_wrappers(suite, tmp_path):
     path = run_entry(shifted, tmp_path, scenarios=["wpmec/Drain-v1"], wrappers=[shift], jobs=1, suite=suite)
     stored = json.loads(path.read_text())
-    assert (stored["format_version"], stored["env_version"], stored["wrappers"]) == (2, 1, ["shift"])
+    assert (stored["format_version"], stored["env_version"], stored["wrappers"]) == (3, 1, ["shift"])
     options = {"episodes": 20, "seed": 5, "jobs": 1, "suite": suite}
     with pytest.raises(InputError, match="through the wrappers"):
         verify_entry(path, shifted, **options)
@@ -57,10 +58,18 @@ def test_verify_plays_as_run_did_and_never_imports_an_entrys_wrappers(suite, tmp
     assert abs(float(findings["repeat"].message.split("spends ")[1].split("%")[0])) < 1e-4
 
 
-def test_an_entry_without_choices_stays_readable_by_the_first_release(suite, tmp_path):
-    stored = json.loads(run_entry("zero", tmp_path, suite=suite, **TRIAL).read_text())
-    assert set(stored) == set(json.loads((ROOT / "tests/data/format-1/sample.entry.json").read_text()))
-    assert stored["format_version"] == 1
+@pytest.mark.parametrize("name", ["neural", "mpc"])
+def test_an_agent_with_no_scenario_named_plays_each_with_its_own_weights(suite, tmp_path, name):
+    options = {"episodes": 2, "jobs": 1, "suite": suite}
+    by_name, loaded = (
+        read_entry(run_entry(one, tmp_path / str(index), **options))
+        for index, one in enumerate([name, load_agent(name)])
+    )
+    for scenario, result in loaded.results.items():
+        assert result.energies == by_name.results[scenario].energies
+        assert (result.played["weights"], result.played["borrowed"]) == (scenario, False)
+        assert loaded.settings.items() <= result.played["settings"].items()  # Or verify would play another tuning.
+    assert loaded.learned == by_name.learned == (name == "neural")
 
 
 def test_a_stored_entry_keeps_its_version_and_wrappers():

@@ -9,7 +9,7 @@ from support import COMMAND, wpmec, wpmec_json, zero_agent
 from wpmec_agents import Myopic
 from wpmec_bench import build_board, run_entry, verify_entry
 from wpmec_bench.leaderboard.entries import read_entry
-from wpmec_bench.leaderboard.standings import entry_scores
+from wpmec_bench.leaderboard.scores import entry_scores
 from wpmec_gym import InputError
 from wpmec_oracles import schedule_actions, solve
 

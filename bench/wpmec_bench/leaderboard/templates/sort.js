@@ -1,5 +1,5 @@
 // Cells with a data-value sort by that number, with empty ones last. Others sort by their text.
-for (const heading of document.querySelectorAll("thead th")) {
+for (const heading of document.querySelectorAll("thead th:has(button)")) {
   heading.addEventListener("click", () => {
     const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
