@@ -1,4 +1,4 @@
-"""The benchmark suite, the leaderboard, the paper's figures, speed benchmarks and the ``wpmec`` command."""
+"""The benchmark suite, the leaderboard, studies, pictures, speed benchmarks and the ``wpmec`` command."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -10,11 +10,17 @@ if TYPE_CHECKING:
     from wpmec_bench.leaderboard.verification import verify_entry
     from wpmec_bench.pictures.episodes import render_episode
     from wpmec_bench.pictures.explanations import draw_explanations
+    from wpmec_bench.studies.compare import compare
+    from wpmec_bench.studies.comparison import Comparison
     from wpmec_bench.studies.paper_figures import reproduce
+    from wpmec_bench.studies.rows import Row
 
 # Loaded on first use, so that the command's --help stays quick.
 _HOMES = {
+    "Comparison": "studies.comparison",
+    "Row": "studies.rows",
     "build_board": "leaderboard.board",
+    "compare": "studies.compare",
     "draw_explanations": "pictures.explanations",
     "render_episode": "pictures.episodes",
     "reproduce": "studies.paper_figures",
@@ -23,7 +29,10 @@ _HOMES = {
     "write_dataset": "datasets.writing",
 }
 __all__ = [
+    "Comparison",
+    "Row",
     "build_board",
+    "compare",
     "draw_explanations",
     "render_episode",
     "reproduce",

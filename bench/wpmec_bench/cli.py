@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 
 from wpmec_bench.commands import (
     agents,
+    comparison,
     data,
     datasets,
     gaps,
@@ -45,6 +46,7 @@ for _command in (
     data.inspect,
     agents.evaluate,
     gaps.explain,
+    comparison.compare,
     training.train,
     datasets.dataset,
     gaps.floor,

@@ -1,22 +1,19 @@
 """The paper's Fig. 2 and Fig. 3: five schemes, under three readings of its setting."""
 
 import csv
-from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from wpmec_bench.studies.schemes import solve_schemes
 from wpmec_gym import load_scenario
 from wpmec_gym.checks import check_integer
 from wpmec_gym.files import PathLike, atomic_path, check_writable, check_writable_folder
-from wpmec_gym.scenarios import ScenarioSource, draw_from
-from wpmec_oracles import SCHEMES, SolverError, solve
-from wpmec_oracles.sampling import interval, resampled_ratios, stream
-from wpmec_oracles.workers import parallel_map
+from wpmec_oracles import SCHEMES
+from wpmec_oracles.sampling import interval, resampled_ratios
 
 FORMAT_VERSION = 1
 READINGS = {
@@ -30,7 +27,6 @@ FIGURES: dict[str, tuple[str, list[Any], str]] = {
     "fig3": ("max_arrival_bits", [step * 1e5 for step in range(4, 17, 2)], "Largest task (Mbit)"),
 }
 _STYLES = dict(zip(SCHEMES, ("ko-", "C0s--", "C1^--", "C2v-.", "C3x:"), strict=True))
-_CHUNK = 50
 
 
 @dataclass(frozen=True)
@@ -48,19 +44,6 @@ class Point:
     over_joint_high: float
     episodes: int
     failed: int
-
-
-def _solve_draws(seed: int, job: tuple[str, str, Any, range]) -> np.ndarray:
-    """Energy per slot, (draws, schemes)."""
-    reading, field, value, indices = job
-    source = ScenarioSource(load_scenario(reading, **{field: value}))
-    energies = np.full((len(indices), len(SCHEMES)), np.nan)
-    for row, index in zip(energies, indices, strict=True):
-        instance = draw_from(source, stream("evaluation", seed, index))
-        for column, scheme in enumerate(SCHEMES):
-            with suppress(SolverError):
-                row[column] = solve(instance, scheme=scheme).energy / instance.system.num_slots
-    return energies
 
 
 def _summarise(reading: str, value: float, energies: np.ndarray) -> list[Point]:
@@ -128,20 +111,18 @@ def reproduce(
     progress: bool = False,
 ) -> list[Path]:
     """Write ``fig2`` and ``fig3`` into the folder ``out``, each as CSV, PNG and PDF."""
-    draws, folder, files = range(check_integer("episodes", episodes, 1, 100_000)), Path(out), []
+    episodes, folder, files = check_integer("episodes", episodes, 1, 100_000), Path(out), []
     check_integer("seed", seed, 0)
     check_writable_folder(folder)
     for name in FIGURES:
         for file in _files(folder, name):
             check_writable(file)
-    chunks = [draws[start : start + _CHUNK] for start in range(0, episodes, _CHUNK)]
     for name, (field, values, _) in FIGURES.items():
         settings = [(reading, value) for reading in READINGS for value in values]
-        work = [(reading, field, value, chunk) for reading, value in settings for chunk in chunks]
-        results = list(parallel_map(partial(_solve_draws, seed), work, jobs, cluster, name if progress else None))
-        energies = np.concatenate(results).reshape(len(settings), episodes, len(SCHEMES))
-        points = [
-            point for setting, table in zip(settings, energies, strict=True) for point in _summarise(*setting, table)
-        ]
+        scenarios, points = [load_scenario(reading, **{field: value}) for reading, value in settings], []
+        solved = solve_schemes(scenarios, SCHEMES, episodes, seed, "test", jobs, cluster, name if progress else None)
+        for setting, scenario, table in zip(settings, scenarios, solved, strict=True):
+            energies = np.array([[one.cost for one in table[scheme]] for scheme in SCHEMES]).T
+            points += _summarise(*setting, energies / scenario.num_slots)
         files += _write(folder, name, points)
     return files

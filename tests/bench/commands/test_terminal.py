@@ -88,7 +88,7 @@ def test_a_bug_keeps_its_traceback(run, monkeypatch, bug):
 def test_an_unwritable_output_is_refused_before_the_work(run, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(wpmec_gym, "load_instance", raising(AssertionError("the work began")))
-    monkeypatch.setattr(paper_figures, "parallel_map", raising(AssertionError("the work began")))
+    monkeypatch.setattr(paper_figures, "solve_schemes", raising(AssertionError("the work began")))
     (tmp_path / "file").touch()
     (tmp_path / "fig3.pdf").mkdir()
     assert "file is not a folder" in run("solve", REFERENCE / "one_slot.npz", "--out", "file/s.npz")[1]
