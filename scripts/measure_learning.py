@@ -14,7 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 from wpmec_agents import load_agent
-from wpmec_bench.formats import percent, with_interval
+from wpmec_bench.text.numbers import percent, with_interval
 from wpmec_gym import WpmecEnv, WpmecVectorEnv
 from wpmec_gym.scenarios import env_id
 from wpmec_oracles import Report, evaluate

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from wpmec_bench.commands.shared import AsJson, check_output, parse_overrides, show
+from wpmec_bench.commands.options import AsJson, check_output, parse_overrides
+from wpmec_bench.commands.terminal import show
 
 _RANGES = {"train": "training range", "test": "held-out range"}
 _UNITS = {

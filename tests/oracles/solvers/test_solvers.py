@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import EXPECTED, OUTSIDE, changed, near, needs_outside_data, reference
-from wpmec_bench.stress import judge, run_sweep
+from wpmec_bench.studies.stress import judge, run_sweep
 from wpmec_gym import InputError, WpmecEnv, check_schedule, draw_instance, load_instance
 from wpmec_oracles import SCHEMES, SolverError, Tree, solve, solve_many
 from wpmec_oracles.sampling.trees import sample_tree
@@ -133,12 +133,12 @@ def test_a_slice_of_the_stress_sweep_certifies():
 
 
 @pytest.mark.parametrize(
-    ("limited", "seed"),
-    [(False, seed) for seed in (14422, 23519, 31364, 47420, 52017)]
-    + [(True, seed) for seed in (469, 2053, 2795, 3755)],
+    ("kind", "seed"),
+    [("plain", seed) for seed in (14422, 23519, 31364, 47420, 52017)]
+    + [("limits", seed) for seed in (469, 2053, 2795, 3755)],
 )
-def test_the_sweeps_hardest_settings_certify(limited, seed):
-    assert "certified_by_fast" in judge(False, limited, seed)
+def test_the_sweeps_hardest_settings_certify(kind, seed):
+    assert "certified_by_fast" in judge(False, kind, seed)
 
 
 @pytest.mark.parametrize(("slots", "users", "antennas"), [(2000, 6, 4), (100, 50, 16)])

@@ -1,1 +1,0 @@
-from wpmec_bench.text.numbers import percent as percent, with_interval as with_interval
