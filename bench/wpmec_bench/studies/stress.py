@@ -13,6 +13,8 @@ from wpmec_gym.model import FORCING_DROPS, LIMITS, TIME_SHARING
 from wpmec_oracles import SolverError, solve
 from wpmec_oracles.workers import parallel_map
 
+_BURSTS: dict[str, Any] = {"burst_start_probability": 0.3, "burst_stop_probability": 0.5}
+
 
 def stress_instance(seed: int) -> Instance:
     """1 to 16 users, 1 to 8 antennas, 1 to 50 slots, 1 to 30 m, tasks of 1 to 3e6 bits, constants over decades."""
@@ -36,8 +38,7 @@ def stress_instance(seed: int) -> Instance:
         min_arrival_bits=np.maximum(largest * rng.choice([0, 0.1, 1]), 1),
         max_arrival_bits=largest,
         last_slot_arrivals=bool(rng.random() < 0.5),
-        burst_stop_probability=rng.choice([0, 0, 0.5]),
-        burst_start_probability=0.3,
+        **_BURSTS if rng.choice([False, False, True]) else {},
         fading_correlation=rng.choice([0, 0, 0.9, 1]),  # One makes the channels static.
         rician_factor=rng.choice([0, 0, 10]),
         bandwidth=decades(2e4, 2e7),
@@ -150,7 +151,7 @@ def run_sweep(
     kinds: Sequence[str] | None = None,
 ) -> dict[str, int]:
     """How many of the first ``count`` settings of each kind had each outcome."""
-    seeds, kinds = range(check_integer("count", count, 1)), kinds or ["plain", "limits"]
+    seeds, kinds = range(check_integer("count", count, 1)), kinds or [*KINDS]
     for kind in kinds:
         check_choice("kind", kind, KINDS)
     totals: dict[str, int] = {}

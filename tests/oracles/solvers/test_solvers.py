@@ -128,8 +128,8 @@ def test_a_bad_tree_is_named():
 
 
 def test_a_slice_of_the_stress_sweep_certifies():
-    counts = run_sweep(300, jobs=1)
-    assert (counts["certified_by_fast"], counts["certified_by_fast_with_limits"]) == (300, 300)
+    counts = run_sweep(150, jobs=1)
+    assert [count for name, count in counts.items() if name.startswith("certified_by_fast")] == [150] * 4
 
 
 @pytest.mark.parametrize(
