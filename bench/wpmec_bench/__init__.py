@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from wpmec_bench.leaderboard.verification import verify_entry
     from wpmec_bench.pictures.episodes import render_episode
     from wpmec_bench.pictures.explanations import draw_explanations
+    from wpmec_bench.speed.compiling import compile_kernels
     from wpmec_bench.studies.compare import compare
     from wpmec_bench.studies.comparison import Comparison
     from wpmec_bench.studies.paper_figures import reproduce
@@ -21,6 +22,7 @@ _HOMES = {
     "Row": "studies.rows",
     "build_board": "leaderboard.board",
     "compare": "studies.compare",
+    "compile_kernels": "speed.compiling",
     "draw_explanations": "pictures.explanations",
     "render_episode": "pictures.episodes",
     "reproduce": "studies.paper_figures",
@@ -33,6 +35,7 @@ __all__ = [
     "Row",
     "build_board",
     "compare",
+    "compile_kernels",
     "draw_explanations",
     "render_episode",
     "reproduce",

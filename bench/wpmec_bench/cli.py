@@ -56,6 +56,7 @@ for _command in (
     studies.sweep,
 ):
     app.command()(_command)
+app.command("compile")(speed.compile_ahead)
 app.add_typer(leaderboard.app, name="leaderboard")
 
 

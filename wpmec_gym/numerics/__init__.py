@@ -10,7 +10,13 @@ from wpmec_gym.numerics.cone import (
     squared_norm as squared_norm,
 )
 from wpmec_gym.numerics.features import feature as feature
-from wpmec_gym.numerics.jit import allocating as allocating, entry as entry, inlined as inlined, kernel as kernel
+from wpmec_gym.numerics.jit import (
+    allocating as allocating,
+    cache_folder as cache_folder,
+    entry as entry,
+    inlined as inlined,
+    kernel as kernel,
+)
 from wpmec_gym.numerics.lanes import (
     WIDTH as WIDTH,
     Lanes as Lanes,

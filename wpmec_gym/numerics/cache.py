@@ -25,6 +25,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 
 from wpmec_gym.numerics import background
 from wpmec_gym.numerics.fingerprints import digest, fingerprint, source_file
@@ -101,6 +102,10 @@ def _folders(system: str, processor: str, features: str) -> Folders:
                 trial.unlink()
                 return Folders(readable, root / name)
     return Folders(readable, None)
+
+
+def writable_folder() -> Path | None:
+    return _folders(*cpu_target.target_context.codegen().magic_tuple()).writable
 
 
 @cache

@@ -6,6 +6,7 @@ Three modules use private parts of Numba, only to save time. Where a version lac
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -47,6 +48,15 @@ def inlined(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """Compile a function that creates arrays for other kernels."""
     return _inner(function, _nrt=True)
+
+
+def cache_folder() -> Path | None:
+    """Where newly compiled kernels are kept, if they can be."""
+    with suppress(*_MISSING_HOOK):
+        from wpmec_gym.numerics.cache import writable_folder
+
+        return writable_folder()
+    return None
 
 
 def entry(label: str) -> Callable[[Function], Function]:

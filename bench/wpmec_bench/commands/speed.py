@@ -1,12 +1,24 @@
-"""``wpmec speed``."""
+"""``wpmec compile`` and ``speed``."""
 
+import time
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from wpmec_bench.commands.options import AsJson
+from wpmec_bench.commands.options import AsJson, Jobs
 from wpmec_bench.commands.terminal import show
+from wpmec_bench.text.numbers import duration
+
+
+def compile_ahead(jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Compile every kernel now and not at first use, for a container image or a cluster's node."""
+    from wpmec_bench.speed.compiling import compile_kernels
+
+    started = time.perf_counter()
+    folder, seconds = compile_kernels(jobs, progress=True), time.perf_counter() - started
+    rows = [("Cache", str(folder)), ("Time", duration(seconds))]
+    show(as_json, {"cache": folder, "seconds": seconds}, "Every kernel is compiled", rows)
 
 
 def speed(

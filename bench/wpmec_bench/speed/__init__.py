@@ -1,1 +1,1 @@
-"""Speed, measured beside a peer in the same run. Timings alternate, so that a busy moment hits both sides."""
+"""Compiling ahead, and speed beside a peer in the same run. Timings alternate, so a busy moment hits both sides."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from wpmec_agents import load_agent
 from wpmec_bench.speed.measurement import Measurement, at_least, at_most
-from wpmec_bench.text.numbers import duration
 from wpmec_gym import draw_instance
 from wpmec_gym.scenarios import env_id
 from wpmec_oracles import evaluate, solve
