@@ -61,18 +61,20 @@ def against_cvxpy() -> Iterator[Measurement]:
     ours, whole, clarabel = _beside_cvxpy("paper", 30)
     yield at_least("solve, faster than cvxpy + Clarabel", ours, whole, 100)
     yield at_least("solve, faster than Clarabel alone", ours, clarabel, 25)
-    for scenario, least in (("sensor", 100),):
+    for scenario, least in (("sensor", 100), ("tdma", 80)):
         ours, whole, _ = _beside_cvxpy(scenario, 10)
         yield at_least(f"solve on {scenario}, faster than cvxpy + Clarabel", ours, whole, least)
 
 
 def scaling() -> Iterator[Measurement]:
-    times = [
-        [seconds_of(partial(solve, draw_instance("paper", seed, num_slots=n))) for n in (100, 1000)]
-        for seed in range(15)
-    ]
-    short, long = np.median(times, axis=0)
-    yield at_most("1,000 slots over 100: time", long / short, "×", 16, f"{duration(long)} against {duration(short)}")
+    for scenario, draws, where in (("paper", 15, ""), ("tdma", 7, " on tdma")):
+        times = [
+            [seconds_of(partial(solve, draw_instance(scenario, seed, num_slots=n))) for n in (100, 1000)]
+            for seed in range(draws)
+        ]
+        short, long = np.median(times, axis=0)
+        detail = f"{duration(long)} against {duration(short)}"
+        yield at_most(f"1,000 slots over 100{where}: time", long / short, "×", 16, detail)
     small, big = (_allocated(partial(solve, draw_instance("paper", 0, num_slots=n))) / 1e6 for n in (100, 1000))
     yield at_most("1,000 slots over 100: memory", big / small, "×", 12, f"{big:.1f} MB against {small:.1f} MB")
     yield at_most("10,000 slots: the process's peak memory", int(run_python("-c", _PEAK_MEMORY)) / 1e6, "MB", 1000)
