@@ -12,7 +12,7 @@ import numpy as np
 from wpmec_agents.registry import find_agent
 from wpmec_bench.leaderboard.faults import is_agents
 from wpmec_bench.runs import label, policies
-from wpmec_gym import InputError, Instance, WpmecError
+from wpmec_gym import InputError, Instance, System, WpmecError
 from wpmec_oracles.playing import Setup, find_setup, play, schedule_actions
 from wpmec_oracles.sampling import stream
 
@@ -80,23 +80,28 @@ def _seeded_globals(seed: int) -> Iterator[None]:
             torch.set_rng_state(saved[2])
 
 
+def decision_sizes(system: System) -> dict[str, int]:
+    """The parts of a physical action, in the order in which an entry stores them."""
+    users = system.num_users
+    sizes = {"local_bits": users, "offload_bits": users, "beam_power": users, "server_bits": 1}
+    return sizes | ({"offload_time": users} if system.shares_time else {})
+
+
 def play_episodes(
     contestant: Contestant,
     indices: Sequence[int],
     instances: Iterable[Instance],
     keep_decisions: bool = False,
 ) -> dict[str, np.ndarray]:
-    """Each episode's ``energy`` (its cost, or NaN if the agent failed),
-    ``seconds`` a slot, ``error`` and ``decisions``.
+    """Each episode's ``energy`` (its cost, or NaN on a failure), ``seconds`` a slot, ``error`` and ``decisions``.
 
-    Decisions are (slots, 3·users + 1): local bits, offload bits, harvested watts, and server bits.
-    A fault that is not the agent's raises ``WpmecError``.
+    Decisions are (slots, entries), as ``decision_sizes`` lays them out. A fault that is not the agent's raises ``WpmecError``.
     """
     agent, setup, rows = contestant.load(), contestant.setup, []
     env = setup.env() if setup else None
     for index, instance in zip(indices, instances, strict=True):
-        slots, users = instance.arrivals.shape
-        decisions = np.zeros((slots * keep_decisions, 3 * users + 1))
+        slots, sizes = instance.system.num_slots, decision_sizes(instance.system)
+        decisions = np.zeros((slots * keep_decisions, sum(sizes.values())))
         try:
             if setup is None or env is None:
                 raise InputError(contestant.refusal)
@@ -110,6 +115,7 @@ def play_episodes(
             rows.append((np.nan, np.nan, what[:300], decisions))
             continue
         if keep_decisions:
-            decisions[:] = [np.concatenate([*action.values()]) for action in schedule_actions(instance, env.schedule)]
+            actions = schedule_actions(instance, env.schedule)
+            decisions[:] = [np.concatenate([action[key] for key in sizes]) for action in actions]
         rows.append((episode.cost, episode.seconds / slots, "", decisions))
     return dict(zip(("energy", "seconds", "error", "decisions"), map(np.array, zip(*rows, strict=True)), strict=True))

@@ -4,21 +4,20 @@ import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
+from itertools import accumulate, combinations
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from wpmec_bench.leaderboard.contestants import Contestant, enter_runs, play_episodes
+from wpmec_bench.leaderboard.contestants import Contestant, decision_sizes, enter_runs, play_episodes
 from wpmec_bench.leaderboard.entries import DECISIONS_VERSION, Entry, Result, decisions_path, part_name, read_entry
 from wpmec_bench.leaderboard.suite import Suite, Track, find_suite
 from wpmec_bench.runs import label
 from wpmec_bench.text.numbers import percent
 from wpmec_gym import InputError, WpmecEnv, load_scenario
 from wpmec_gym.checks import check_integer, scalar
-from wpmec_gym.environments import ACTION_KEYS
 from wpmec_gym.files import ArrayFile, PathLike, check_version
 from wpmec_gym.scenarios import ScenarioSource, draw_from
 from wpmec_oracles import solve
@@ -95,18 +94,18 @@ def check_result(result: Result, track: Track) -> Iterator[Finding]:
 def replay(path: Path, run: str, result: Result, track: Track) -> Finding:
     finding, claimed = partial(Finding, track.scenario, "replay"), np.array(result.energies, float)
     env, replayed = WpmecEnv(track.scenario, action_mode="physical", version=1), np.zeros(len(claimed))
-    system = env.statistics.system
+    slots, sizes = env.statistics.system.num_slots, decision_sizes(env.statistics.system)
+    *starts, width = accumulate(sizes.values())
     try:
         file = ArrayFile(decisions_path(path))
         version, decisions = file.load("format_version", part_name(track.scenario, run)).values()
         check_version(scalar("format_version", version), DECISIONS_VERSION)
-        if decisions.shape != (shape := (len(claimed), system.num_slots, 3 * system.num_users + 1)):
+        if decisions.shape != (shape := (len(claimed), slots, width)):
             raise InputError(f"they have shape {decisions.shape}, not {shape}")
         for index, instance in enumerate(track.instances(range(len(claimed)))):
             env.reset(options={"instance": instance})
             for row in decisions[index]:
-                parts = np.split(row, system.num_users * np.arange(1, 4))
-                replayed[index] += env.step(dict(zip(ACTION_KEYS, parts, strict=True)))[4]["cost"]
+                replayed[index] += env.step(dict(zip(sizes, np.split(row, starts), strict=True)))[4]["cost"]
     except InputError as error:
         return finding(False, f"the decisions cannot be replayed: {error}")
     wrong = np.flatnonzero(np.abs(replayed - claimed) > _REPLAY_TOLERANCE * replayed)
