@@ -68,4 +68,4 @@ def label(method: Any) -> str:
 
 def without_places(pattern: str) -> str:
     """``runs/ppo`` for ``runs/ppo-{scenario}-{run}``."""
-    return re.sub(rf"[-_.]?{_PLACE.pattern}", "", pattern).rstrip("/\\") if places(pattern) else pattern
+    return re.sub(rf"[-_.@]?{_PLACE.pattern}", "", pattern).rstrip("/\\") if places(pattern) else pattern

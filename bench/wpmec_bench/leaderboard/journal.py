@@ -29,11 +29,8 @@ def digest(agent: Any) -> str:
     """A hash of the agent's weights or module, so that a run is not resumed with another agent."""
     if not isinstance(agent, str) or agent in AGENTS:
         return ""
-    source = (
-        Path(agent, "policy.npz")
-        if Path(agent).is_dir()
-        else getattr(sys.modules[agent.partition(":")[0]], "__file__", None)
-    )
+    module = sys.modules.get(agent.partition(":")[0])
+    source = Path(agent, "policy.npz") if Path(agent).is_dir() else getattr(module, "__file__", None)
     return hashlib.sha256(Path(source).read_bytes()).hexdigest() if source else ""
 
 
