@@ -71,6 +71,40 @@ def test_limits_and_doubts_are_shown(tmp_path):
     assert "max_beam_power 1.5 W battery_capacity 0, 1e-05 J max_cpu_frequency 1.2e+07, inf Hz" in shown
 
 
+def test_a_radio_log_is_shown_user_by_user(tmp_path):
+    (log := tmp_path / "log.csv").write_text("t,node,rssi,up\n0,a,-60,-9\n0.5,a,-70,-9\n0,b,-80,-3\n1,a,-60,-9\n")
+    options = ["time=t", "user=node", "slot_duration=1", "missing=hold", "values=power_db", 'uplink_columns=["up"]']
+    arguments = log, *(f"--set={option}" for option in options)
+    (found,) = json.loads(run(*arguments, "--json").stdout)["readings"]
+    assert (found["user_names"], found["samples"], found["coverage"], found["held"]) == (
+        ["a", "b"],
+        [3, 1],
+        [1, 0.5],
+        2,
+    )
+    shown = " ".join(run(*arguments).stdout.split())
+    assert "user a 3 samples; 100.0% coverage; mean -61.1 dB; uplink -9.0 dB user b 1 samples; 50.0%" in shown
+    with pytest.raises(InputError, match=r"set user='device_id' and time='timestamp'$"):
+        inspect_data(FILES / "long_rssi.csv")
+    with pytest.raises(InputError, match=r'negative.*values="power_db"'):
+        inspect_data(FILES / "two_way_rssi.csv")
+
+
+def test_a_held_out_range_at_another_level_is_warned_of(tmp_path):
+    (doubt,) = inspect_data(FILES / "level_drop.toml").doubts
+    assert "median gain of user rssi is 20.0 dB lower in the held-out range" in doubt
+    (tmp_path / "a.csv").write_text("bits\n" + "100\n" * 7 + "500\n" * 3)
+    assert "the load is 5.0 times higher" in inspect_data(tmp_path / "a.csv").doubts[0]
+    assert not inspect_data(FILES / "10_gains.csv", values="power_db").doubts
+
+
+def test_a_scenarios_ranges_are_shown():
+    arguments = "paper", "--set=num_users=2", '--set=randomize={"distance": [[2, 3], [4, 8]], "rician_factor": [0, 5]}'
+    found = json.loads(run(*arguments, "--json").stdout)
+    assert (found["randomize"], found["doubts"]) == ({"distance": [[2, 3], [4, 8]], "rician_factor": [0, 5]}, [])
+    assert "EPISODE distance 2 to 3, 4 to 8 rician_factor 0 to 5" in " ".join(run(*arguments).stdout.split())
+
+
 def test_time_sharing_is_shown():
     shown = " ".join(run(ROOT / "tests/data/format-3/instance.mat").stdout.split())
     assert "drop_cost 2e-05, 3e-05 J/bit tdma true half_duplex true circuit_power 0, 2e-05 W" in shown

@@ -16,7 +16,7 @@ from wpmec_gym.files.atomic import PathLike, atomic_path
 from wpmec_gym.files.formats import MAX_ARRAY_BYTES, Content, listing, open_content, reading, too_large
 from wpmec_gym.files.matlab import MatlabReader, write_matlab
 from wpmec_gym.files.octave import OctaveReader
-from wpmec_gym.files.variables import Reader, Variable, not_numeric
+from wpmec_gym.files.variables import SAME_SIZE, Reader, Variable, not_numeric, stack_cells
 
 _MAX_DEPTH = 8  # of structs in structs; an HDF5 group may hold itself
 
@@ -103,12 +103,20 @@ class ArrayFile:
         level = dict(self._variables)
         with reading(self.path):
             for _ in range(_MAX_DEPTH):
-                structs = [name for name, (size, kind) in level.items() if kind == "struct"]
+                structs = [name for name, variable in level.items() if variable.kind == "struct"]
                 if sum(level[name].size for name in structs) > MAX_ARRAY_BYTES:
                     raise too_large(f"the struct {listing(structs)}", MAX_ARRAY_BYTES)
                 level = {key: field for name in structs for key, field in self._reader.fields(name).items()}
                 self._variables |= level
         return [name for name, variable in self._variables.items() if variable.kind == "array"]
+
+    @property
+    def measured(self) -> list[str]:
+        """The arrays other than the coordinates along a NetCDF dimension."""
+        return [name for name in self.arrays if self._variables[name].axes != (name,)] or self.arrays
+
+    def about(self, name: str) -> Variable:
+        return self._variables[name]
 
     def listed(self) -> list[str]:
         """The names of all variables, also of those in structs and those that hold no numbers."""
@@ -127,7 +135,7 @@ class ArrayFile:
         """The array that ``variable`` names, in full or by its last part; else the only one, or a ``usual`` one."""
         if variable in self.names and self._variables[variable].kind != "struct":
             return variable
-        found = self.arrays
+        found = self.measured
         if variable is not None:
             name = variable.strip("/").replace("/", ".")
             if name in self._variables and self._variables[name].kind != "struct":
@@ -138,13 +146,14 @@ class ArrayFile:
         if len(found) > 1:
             found = [name for name in found if name.rpartition(".")[2] in usual] or found
         if not found:
-            others = [f"{name} (a {kind})" for name, (_, kind) in self._variables.items()]
+            others = [f"{name} (a {one.kind})" for name, one in self._variables.items()]
             raise InputError(f"{self.path} holds no numeric array, but {listing(others)}")
         if len(found) > 1:
             raise InputError(f"{self.path} holds {listing(found)}: set {option} to one of them")
         return found[0]
 
-    def load(self, *names: str) -> dict[str, np.ndarray]:
+    def load(self, *names: str, unequal: str | None = SAME_SIZE) -> dict[str, np.ndarray]:
+        """``unequal`` is the remedy for cells of different shapes, or None to fill the smaller ones with NaN."""
         with reading(self.path):
             for name in names:
                 check_choice("variable", name, self._variables)
@@ -155,7 +164,7 @@ class ArrayFile:
                 largest = max(names, key=lambda name: self._variables[name].size)
                 limit = f"above the limit of {MAX_ARRAY_BYTES / 2**30:.0f} GiB"
                 raise InputError(f"{largest} and the other arrays unpack to {total / 2**30:,.1f} GiB, {limit}")
-            return {name: self._reader.load(name) for name in names}
+            return {name: stack_cells(name, self._reader.load(name), unequal) for name in names}
 
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any], mat_version: str = "5") -> None:

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import importlib
 import io
 import lzma
 import os
@@ -55,7 +56,7 @@ _UNREAD = {
 }
 _UNREAD_TEXT = {
     rb"(?i)<(?:!doctype|html|\?xml|table)": f"HTML or XML, perhaps an error page: if it is a table, {_AS_CSV}",
-    rb"\[\s*[\[{]": "one JSON array, not JSON Lines: convert it with pandas.read_json(path).to_csv(new, index=False)",
+    rb"\[\s*\[": "a JSON array of arrays: convert it with pandas.read_json(path).to_csv(new, index=False)",
 }
 _UNREAD_ZIP = {
     "content.xml": f"an OpenDocument file: {_AS_CSV}",
@@ -88,6 +89,16 @@ def too_large(what: str, limit: int) -> InputError:
     return InputError(f"{what} unpacks to a size above the limit of {limit / 2**20:,.0f} MiB")
 
 
+def library(module: str, purpose: str) -> Any:
+    """One of the libraries that only some formats need."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        ways = f'pip install ".[tables]", or pip install {package}'
+        raise InputError(f'{purpose} needs {package}, which the "tables" extra has: {ways}') from None
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Name the file in errors, and call it damaged when a library cannot parse it."""
@@ -102,7 +113,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def _limit(kind: str) -> int:
-    return MAX_TABLE_BYTES if kind in ("text", "JSON Lines", "Parquet", "Octave text") else MAX_ARRAY_BYTES
+    return MAX_TABLE_BYTES if kind in ("text", "JSON Lines", "JSON", "Parquet", "Octave text") else MAX_ARRAY_BYTES
 
 
 def _sniff(start: bytes) -> str:
@@ -121,6 +132,8 @@ def _sniff(start: bytes) -> str:
     text = text.replace(b"\r", b"\n")
     if re.match(rb"(?:#.*\n\s*)*# name: .*\n\s*# type: ", text):
         return "Octave text"
+    if re.match(rb"\[\s*\{", text):
+        return "JSON"
     return "JSON Lines" if re.match(rb'(?:(?:#|//|```).*\n\s*)*\{\s*"', text) else "text"
 
 

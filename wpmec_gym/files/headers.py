@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.rows import SAMPLE, is_value
+from wpmec_gym.files.rows import SAMPLE, is_time, is_value
 from wpmec_gym.files.table import MISSING, Row, plain
 
 # Names, made plain, of the columns that label a table's rows.
@@ -15,8 +15,11 @@ CLOCK = re.compile(
     r"(?:[mun]?s|sec|min|utc|index|idx|id|no)?"
 )
 OWNER = re.compile(r"(?:user|device|node|sensor|client|function|app|ue)(?:s|name|id|slot|time)?|name|id")
-_UNIT = re.compile(
-    r"-|\[.*\]|\(.*\)|[kmg]?(?:bits?|bytes?)|tokens?|counts?|[mµun]?s(?:ec)?|seconds|min|h|utc|db[mw]?", re.IGNORECASE
+_UNIT = re.compile(  # A list of numbers in brackets is none.
+    r"[-–—]+|\[(?![][\s(+.-]*\d[][\s\d(),;+.eij-]*$).*\]|\(.*\)"
+    r"|[kmg]?(?:bits?|bytes?|bps|hz)(?:/\w+)?|[kmg]b|tokens?|counts?|packets|[mµun]?(?:s|sec|w)"
+    r"|seconds|min|h|utc|db[mwi]?|%|°c?",
+    re.IGNORECASE,
 )
 _BARE_NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 
@@ -120,6 +123,9 @@ def is_number_header(rows: list[Row], line: int, header: bool | None, of_slots: 
     cells, below = [cell.strip() for cell in rows[0]], [cell.strip() for row in rows[1:] for cell in row]
     if cells[0] == "" and (_counts_from(0, cells[1:]) or (_counts_from(1, cells[1:]) and len(cells) > 2)):
         return True
+    named = cells[0].isidentifier() and cells[0].casefold() not in MISSING and all(map(str.isdecimal, cells[1:]))
+    if (named or not cells[0]) and all(cells[1:]) and len({*cells}) == len(cells) and below and is_time(below[0]):
+        return True  # It is pandas' time index, beside numbered users.
     if mixed := _is_mixed_header(cells, [row for row in rows[1:] if len(row) == len(cells)], of_slots):
         return True
     unlike_the_rest = bool(below) and all(len(cell) > 3 or cell == "0" for cell in below)
@@ -136,6 +142,8 @@ def is_number_header(rows: list[Row], line: int, header: bool | None, of_slots: 
 def is_units(row: Row, names: Row) -> bool:
     """Dashes alone may be missing values, unless the row also lacks its own number or time."""
     cells = [cell.strip() for cell in row]
-    if not any(cells) or not all(_UNIT.fullmatch(cell) for cell in cells if cell):
+    known = [_UNIT.fullmatch(cell) is not None for cell in cells if cell and cell != "-"]
+    beside_a_unit = any(known) and "-" in cells and not any(map(is_value, cells))  # There, any word is one.
+    if not any(cells) or not (all(known) or beside_a_unit):
         return False
     return bool(set(cells) - MISSING) or any(map(_is_label, names))

@@ -6,16 +6,19 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from wpmec_gym.files.formats import MAX_ARRAY_BYTES, Content, too_large
-from wpmec_gym.files.variables import Variable, not_numeric, stack_cells
+from wpmec_gym.files.variables import Variable, describe_cell, map_cells, not_numeric
 
-_COMPRESSED, _OPAQUE = 15, 17  # a type of element, and a class of array
-_KINDS = {2: "struct", 3: "MATLAB object", 4: "MATLAB char array", 16: "MATLAB function"}
+_COMPRESSED = 15  # a type of element
+_CELL, _STRUCT, _OPAQUE = 1, 2, 17  # classes of arrays
+_KINDS = {_STRUCT: "struct", 3: "MATLAB object", 4: "MATLAB char array", 16: "MATLAB function"}
 
 
 def _parts(head: bytes, order: str) -> Iterator[bytes]:
@@ -51,6 +54,10 @@ def _list_variables(file: IO[bytes]) -> Iterator[tuple[str, Variable]]:
             continue
         shape, name = np.frombuffer(next(parts), order + "i4").tolist(), next(parts)
         size = max(16 * math.prod(shape), struct.unpack_from(order + "II", head)[1])  # It may be complex.
+        with suppress(struct.error):  # The head may end first.
+            cells = filter(None, islice(parts, math.prod(shape) * (code == _CELL)))
+            if any(struct.unpack_from(order + "I", cell, 8)[0] & 0xFF == _STRUCT for cell in cells):
+                code = _STRUCT
         if name:  # The objects' own data has no name.
             yield name.decode("latin1"), Variable(size, _KINDS.get(code, "array"))
 
@@ -64,16 +71,17 @@ def _describe(value: Any) -> Variable:
     if value.dtype.names:
         return Variable(0, "struct")
     if value.dtype.kind == "O":
-        cells = [_describe(cell) for cell in value.flat]
-        others = [cell.kind for cell in cells if cell.kind != "array"]
-        return Variable(sum(cell.size for cell in cells), f"cell with a {others[0]}" if others else "array")
+        return describe_cell([_describe(cell) for cell in value.flat])
     return Variable(16 * value.size, "array" if value.dtype.kind in "biufc" else "MATLAB char array")
 
 
-def _dense(name: str, value: Any) -> np.ndarray:
-    if hasattr(value, "toarray"):
-        return value.toarray()
-    return stack_cells(name, value.shape, [_dense(name, cell) for cell in value.flat]) if value.dtype == "O" else value
+def _field(value: np.ndarray, key: str) -> Any:
+    """Of a struct, a struct array or a cell of structs. It is empty where one of the cell's lacks it."""
+    if value.dtype == "O":
+        return map_cells(lambda cell: _field(cell, key), value)
+    if key not in (value.dtype.names or ()):
+        return np.empty((0, 0))
+    return value[key].flat[0] if value.size == 1 else value[key]
 
 
 class MatlabReader:
@@ -96,18 +104,19 @@ class MatlabReader:
 
     def fields(self, name: str) -> dict[str, Variable]:
         value = self._value(name)
-        fields = {f"{name}.{key}": value[key] for key in value.dtype.names or ()}
-        fields = {key: cells.flat[0] if cells.size == 1 else cells for key, cells in fields.items()}
+        structs = value.flat if value.dtype == "O" else [value]
+        keys = dict.fromkeys(key for one in structs for key in one.dtype.names or ())
+        fields = {f"{name}.{key}": _field(value, key) for key in keys}
         self._fields |= fields
         return {key: _describe(field) for key, field in fields.items()}
 
-    def load(self, name: str) -> np.ndarray:
-        size, kind = _describe(value := self._value(name))
+    def load(self, name: str) -> Any:
+        size, kind, *_ = _describe(value := self._value(name))
         if kind != "array":
             raise not_numeric(name, kind)
         if size > MAX_ARRAY_BYTES:  # A cell of sparse arrays shows its size only now.
             raise too_large(name, MAX_ARRAY_BYTES)
-        return _dense(name, value)
+        return value
 
 
 def write_matlab(path: Path, arrays: Mapping[str, Any], version: str) -> None:

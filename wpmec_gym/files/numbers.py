@@ -19,13 +19,11 @@ _VALID = {
 }
 
 
-def _holds_numbers(table: Table, columns: Sequence[int]) -> bool:
-    return isinstance(table, ArrayTable) and all(table.columns[j].dtype.kind in "biuf" for j in columns)
-
-
 def decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """The mark that some cell proves. Where cells like 1,234 leave it open, this raises."""
-    if not columns or _holds_numbers(table, columns):
+    if isinstance(table, ArrayTable):
+        columns = [column for column in columns if table.typed(column, "biuf") is None]
+    if not columns:
         return "."
     doubtful, start = None, 0
     for cells in table.batches(columns):
@@ -70,9 +68,11 @@ def parse_numbers(table: Table, columns: Sequence[int], decimal: str, by_column:
     ``by_column`` lays them out in memory so that their transpose needs no copy.
     """
     values, start = np.empty((table.height, len(columns)), order="F" if by_column else "C"), 0
-    if isinstance(table, ArrayTable) and _holds_numbers(table, columns):
+    if isinstance(table, ArrayTable):
         for at, column in enumerate(columns):
-            values[:, at] = table.columns[column]
+            numbers, batches = table.typed(column, "biuf"), table.batches([column])
+            parsed = (number for batch in batches for number in _parse(batch, decimal))
+            values[:, at] = np.fromiter(parsed, float, table.height) if numbers is None else numbers
         return values
     for cells in table.batches(columns):
         values.flat[start : start + len(cells)] = _parse(cells, decimal)
@@ -87,8 +87,10 @@ def refuse(table: Table, columns: Sequence[int], bad: np.ndarray, problem: str) 
         raise table.error(row, columns[at], problem)
 
 
-def refuse_words(table: Table, columns: Sequence[int], bad: np.ndarray, decimal: str) -> None:
-    hint = "; if it is no data, set header, skip_rows or columns" if bad[:1].any() else ""
+def refuse_words(table: Table, columns: Sequence[int], bad: np.ndarray, decimal: str, option: str) -> None:
+    """``option`` is the one that chooses these columns."""
+    layout = "header, skip_rows or " * table.format.startswith(("text", "xlsx"))
+    hint = f"; if it is no data, set {layout}{option}" if bad[:1].any() else ""
     refuse(table, columns, bad, f"is not a finite number with decimal={decimal!r}{hint}")
 
 
@@ -97,7 +99,7 @@ def read_numbers(
 ) -> np.ndarray:
     """(rows, columns). An empty cell becomes ``missing``, or if that is None an error that ends in ``advice``."""
     values = parse_numbers(table, columns, decimal)
-    refuse_words(table, columns, np.isinf(values), decimal)
+    refuse_words(table, columns, np.isinf(values), decimal, "time")
     if missing is None:
         refuse(table, columns, np.isnan(values), f"is an empty or missing value{advice}")
     else:

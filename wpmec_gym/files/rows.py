@@ -18,9 +18,15 @@ DURATION = (  # as MATLAB, pandas and ISO 8601 write them
     r"(?:[mnuµ]?s|(?:milli|micro|nano)?seconds?|m?secs?|min(?:ute)?s?|h|hrs?|hours?|days?))"
     r"(?:,? \d+:\d\d:\d\d(?:\.\d+)?)?|P(?:\d+D)?T(?:[\d.]+[HMS])+"
 )
-_VALUE = re.compile(  # a number, a date or a duration
+_LIST = r"\[[-+(\[ ]*\.?\d[-+\d.eij)\]]*[\s,;][-+\d.eij()\[\]\s,;]*\]"
+_VALUE = re.compile(  # a number, a date, a duration or a list of numbers
     r"[-+−]?(?:inf|[.,]?\d[\d.,'’\s]*(?:e[-+ ]?\d+)?)|(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"\[?(?:\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*|{DURATION}",
+    rf"\[?(?:\d+[-/.]\d+[-/.]\d+|\d+:\d\d|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*|{DURATION}|{_LIST}",
+    re.IGNORECASE,
+)
+_TIME = re.compile(  # and surely no grouped number, nor a device's address
+    r"(?:[a-z]+,? )?\[?(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?![.\d])|(?:19|20)\d\d-\d\d$|\d\d?:\d\d(?::\d\d)?(?![:\d])"
+    rf"|\d+[- /.]+{_MONTH}|{_MONTH}\.? +\d).*|{DURATION}",
     re.IGNORECASE,
 )
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(\d\d?:\d\d[\d:.,]*)(?: ([AaPp][Mm])\b)?")
@@ -28,8 +34,13 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0-9]+[!?]|N/[AD]|NV)")  # such as #DI
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell looks like a number, a date or a duration."""
+    """Whether a cell looks like a number, a date, a duration or a list of numbers."""
     return _VALUE.fullmatch(cell.strip().replace("．", ".").replace("－", "-")) is not None
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell is a date, a time of day or a duration."""
+    return _TIME.fullmatch(cell) is not None
 
 
 def _last_lines(text: str) -> list[str]:

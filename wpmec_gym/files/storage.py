@@ -1,6 +1,9 @@
 """Instances and schedules on disk. A file's keys are the dataclass's fields, plus ``format_version``."""
 
 import dataclasses
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -22,6 +25,17 @@ from wpmec_gym.model.system import PER_USER
 
 # A file without the key is read as version 1. Each is written in the oldest version that holds all of it.
 VERSION = 3
+_ADVICE = re.compile(r"(?:[:;] (?:if it is no data, |mend the row, or )?(?:set|check) (?!variable)).*")
+
+
+@contextmanager
+def _without_options() -> Iterator[None]:
+    """The readers of tables and archives advise options that only a trace has."""
+    try:
+        yield
+    except InputError as error:
+        remedy = ": unpack it" if "archive" in str(error) else ": save it as a plain CSV file, with commas and a header"
+        raise InputError(_ADVICE.sub(remedy, str(error))) from None
 
 
 def _keys(kind: type, optional: bool = False) -> list[str]:
@@ -66,7 +80,8 @@ def _as_matrix(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def load_instance(path: PathLike, variable: str | None = None) -> Instance:
     """Read an instance from ``.npz``, ``.mat`` or HDF5. ``variable`` names its struct, if the file has several."""
-    file = ArrayFile(path)
+    with _without_options():
+        file = ArrayFile(path)
     fields = _read_fields(file, Instance, variable)
     per_user = [name for name in PER_USER + PER_USER_LIMITS if name in fields]
     fields |= {name: _as_vector(fields[name]) for name in per_user}
@@ -97,9 +112,10 @@ def save_instance(instance: Instance, path: PathLike, mat_version: str = "5") ->
 
 def load_schedule(path: PathLike, variable: str | None = None) -> Schedule:
     """Read a schedule from ``.npz``, ``.mat``, HDF5, or the table that ``save_schedule`` writes as CSV."""
-    content = open_content(path)
-    if content.format not in ARRAY_FORMATS:
-        return read_schedule_csv(content, VERSION)
+    with _without_options():
+        content = open_content(path)
+        if content.format not in ARRAY_FORMATS:
+            return read_schedule_csv(content, VERSION)
     file = ArrayFile(content)
     fields = _read_fields(file, Schedule, variable)
     fields["server_bits"] = np.atleast_1d(_as_vector(fields["server_bits"]))

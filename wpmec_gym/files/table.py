@@ -15,6 +15,7 @@ from wpmec_gym.checks.errors import InputError, unknown
 from wpmec_gym.files.formats import MAX_TABLE_BYTES, too_large
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-"])
+MAYBE_DAYS = "days?"  # the unit of numbers that may be a spreadsheet's durations
 _BLOCK = 2**14  # characters
 WIDE = 2**10  # Rows of more cells are never split whole.
 
@@ -26,16 +27,23 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
+def words(name: str) -> str:
+    """A column name as its words in lower case, with spaces between them."""
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+
+
 def spell(value: Any, decimal: str | None = None) -> str:
     """A typed value as a cell that reads back exactly."""
+    if isinstance(value, str):
+        return value.replace("\0", "\ufffd")
     if isinstance(value, float):
         text = repr(float(value)).removesuffix(".0")
         return (text + "0" * (text[-4:-3] == ".")).replace(".", decimal or ".")  # 1.234 might be thousands.
     if isinstance(value, timedelta):
         return f"{value.total_seconds():.6f} s"
     if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
-    return "" if value is None else str(value).replace("\0", "\ufffd")
+        return spell(value.decode(errors="backslashreplace"))
+    return "" if value is None else str(value)
 
 
 class Block(NamedTuple):
@@ -94,7 +102,8 @@ class Table:
 
     width: int
     names: Row | None = None
-    units: Row | None = None  # from a row below the header
+    units: Row | None = None  # from a row below the header, or as a typed file states them
+    index: tuple[int, ...] = ()  # the columns that the file itself marks as labels of its rows
     delimiter: str = ","
     format: str = ""  # in words, for the user
     variable: str | None = None  # the array or sheet that was taken
@@ -118,11 +127,29 @@ class Table:
         """The table with only the rows that are true in ``rows``."""
         raise NotImplementedError
 
+    def typed(self, column: int, kinds: str) -> np.ndarray | None:
+        """A column that the file stores as one of these kinds of NumPy's, and not as text."""
+        return None
+
     def cells(self, column: int) -> Iterator[str]:
         return chain.from_iterable(self.batches([column]))
 
     def missing(self, column: int) -> np.ndarray:
-        return np.fromiter((cell.casefold() in MISSING for cell in self.cells(column)), bool, self.height)
+        if (values := self.typed(column, "iufMm")) is not None:
+            return np.isnan(values)
+        return np.fromiter(map(MISSING.__contains__, map(str.casefold, self.cells(column))), bool, self.height)
+
+    def distinct(self, column: int, most: int) -> tuple[list[str], np.ndarray] | None:
+        """A column's values in the order of their first rows, and each row's among them. None if there are more."""
+        found: dict[str, int] = {}
+        codes, start = np.empty(self.height, np.int16), 0
+        for cells in self.batches([column]):
+            for cell in dict.fromkeys(cells):
+                found.setdefault(cell, len(found))
+            if len(found) > most:
+                return None
+            codes[start : (start := start + len(cells))] = [*map(found.__getitem__, cells)]
+        return list(found), codes
 
     def find(self, option: str, column: int | str) -> int:
         """The position of the column that ``option`` names."""
@@ -133,6 +160,8 @@ class Table:
         if self.names is None:
             raise InputError(f"{option} is {column!r}, but the table has no header: give a position, from 0")
         matches = [index for index, name in enumerate(self.names) if plain(name) == plain(column)]
+        if not matches and plain(column) == "index":  # What pandas calls an index with no name.
+            matches = [index for index, name in enumerate(self.names) if name == "__index_level_0__" or not name][:1]
         if len(matches) > 1:
             raise InputError(f"{option} is {column!r}, which columns {matches} all match: give a position")
         if not matches:
@@ -151,6 +180,7 @@ class Table:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TextTable(Table):
     blocks: list[Block]
+    first_column: int = 0  # how many empty columns stood before it
 
     @property
     def height(self) -> int:
@@ -199,12 +229,15 @@ class ArrayTable(Table):
     def height(self) -> int:
         return len(self.columns[0])
 
+    def typed(self, column: int, kinds: str) -> np.ndarray | None:
+        return self.columns[column] if self.columns[column].dtype.kind in kinds else None
+
     def batches(self, columns: Sequence[int]) -> Iterator[list[str]]:
         step = _BLOCK // len(columns) + 1
         for start in range(0, self.height, step):
             parts = [self.columns[j][start : start + step] for j in columns]
-            values = [part if part.dtype.kind == "M" else part.tolist() for part in parts]  # tolist() loses dates.
-            yield [spell(value).strip() for row in zip(*values, strict=True) for value in row]
+            values = [part if part.dtype.kind in "Mm" else part.tolist() for part in parts]  # tolist() loses times.
+            yield [spell(value).strip() for value in chain.from_iterable(zip(*values, strict=True))]
 
     def cell(self, row: int, column: int) -> str:
         return spell(self.columns[column][row]).strip()

@@ -22,7 +22,7 @@ class Layout:
     header: bool | None = None
     skip_rows: int | None = None
     row_per_user: bool | None = None
-    keep_empty: bool = False  # whether a row of empty cells is a row, and not a blank line
+    keep_empty: bool | None = False  # whether a row of empty cells is a row; None takes only a workbook's for one
     sheet: str | None = None  # of a workbook
     variable: str | None = None  # of a file of arrays
 
@@ -79,9 +79,12 @@ def _cells(text: str, most: int | None) -> Row:
 
 
 def find_table(
-    blocks: list[Block], comment: Row | None, delimiter: str, wanted: Sequence[str], layout: Layout
+    blocks: list[Block], comment: Row | None, delimiter: str, wanted: Sequence[str], layout: Layout, named: bool = False
 ) -> TextTable:
-    """``comment`` is the one just above the first row, which may be a header."""
+    """``comment`` is the one just above the first row, which may be a header.
+
+    ``named`` says that the first row which looks like numbers is a header.
+    """
     if not blocks:
         raise InputError("the file has no rows of data")
     head = _sample(blocks)
@@ -101,7 +104,8 @@ def find_table(
         if layout.header is False and top is not None and len(rows[top]) == (most or width) > 1:
             start, top = top, None
         below = rows[start:][:SAMPLE] if top is None else []
-        if below and is_number_header(below, lines[start], layout.header, bool(layout.row_per_user)):
+        header = True if named and layout.header is None else layout.header
+        if below and is_number_header(below, lines[start], header, bool(layout.row_per_user)):
             top, start = start, start + 1
     if most:  # The header is needed whole, and the other rows can stay text.
         rows = [_cells(text, None) if at == top else [text] for at, text in enumerate(texts)]
@@ -143,5 +147,5 @@ def _tidy(table: TextTable) -> TextTable:
             return [text.split("\0", first)[-1].rsplit("\0", table.width - last)[0]]
 
         blocks = [block.holding(map(cut, _texts([block]))) for block in table.blocks]
-        table = replace(table, blocks=blocks, width=last - first)
+        table = replace(table, blocks=blocks, width=last - first, first_column=first)
     return replace(table, names=names[first:last] if names else None, units=table.units and table.units[first:last])

@@ -71,11 +71,13 @@ class ChannelWindows(_Windows):
     """A channel model. Its scale and its means come from the training range alone."""
 
     def __init__(self, scenario: Scenario, trace: ChannelTrace) -> None:
+        if trace.time is not None:
+            trace = trace.model_copy(update={"slot_duration": trace.slot_duration or scenario.slot_duration})
         downlink, uplink_gain, self.origin = _load(trace)
         super().__init__(scenario, "channel_trace", downlink.shape)
         if trace.rescale:
             downlink, uplink_gain = rescale(downlink, uplink_gain, scenario.path_gain(), self.training_slots)
-        self.downlink, self._uplink_gain = downlink, uplink_gain
+        self.downlink, self.uplink_gain = downlink, uplink_gain
         gains = {"downlink_gain": (np.abs(downlink) ** 2).sum(axis=-1), "uplink_gain": uplink_gain}
         self.training_means = {name: gain[: self.training_slots].mean(axis=0) for name, gain in gains.items()}
 
@@ -83,7 +85,7 @@ class ChannelWindows(_Windows):
         self, rng: np.random.Generator, slots: int, users: int, antennas: int
     ) -> tuple[np.ndarray, np.ndarray]:
         window = self._window(rng, slots)
-        return self.downlink[window], self._uplink_gain[window]
+        return self.downlink[window], self.uplink_gain[window]
 
 
 class ArrivalWindows(_Windows):

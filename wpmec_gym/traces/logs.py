@@ -1,29 +1,54 @@
-"""An event log, with a row for each task, as the amount that arrives in each slot."""
+"""A log has a row for each task or packet. This finds each row's user and slot, for arrivals and channels alike."""
 
 import re
 import unicodedata
 import warnings
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wpmec_gym.checks.arrays import MAX_USERS
 from wpmec_gym.checks.errors import InputError
-from wpmec_gym.files.numbers import decimal_mark, refuse
-from wpmec_gym.files.table import Table
-from wpmec_gym.traces.options import ArrivalTrace
-from wpmec_gym.traces.origin import Origin, amounts, check_cells, origin_of, skip_rows
+from wpmec_gym.files.numbers import refuse
+from wpmec_gym.files.table import MAYBE_DAYS, Table
+from wpmec_gym.traces.options import ArrivalTrace, Trace
+from wpmec_gym.traces.time_steps import check_cells, even_slots
 from wpmec_gym.traces.times import date_column, is_numeric, read_times
 
 _MAX_NAMES = 10_000  # Counting users stops here.
-_BATCH = 2**14  # events
 
 
-def _labels(names: set[str]) -> dict[str, str]:
+@dataclass(frozen=True, eq=False)
+class Users:
+    names: list[str]
+    of_rows: np.ndarray
+
+    def facts(self, sampled: np.ndarray) -> dict[str, Any]:
+        """For an ``Origin``, from the (slots, users) that have a sample."""
+        samples = np.bincount(self.of_rows, minlength=len(self.names))
+        return {"user_names": self.names, "samples": samples.tolist(), "coverage": sampled.mean(axis=0).tolist()}
+
+
+def whole_rows(table: Table, roles: dict[str, int], trace: Trace, what: str) -> Table:
+    """Leave out the rows that lack a value in one of these columns, or refuse them."""
+    lost = np.zeros(table.height, bool)
+    for role, column in roles.items():
+        lost |= table.missing(column)
+        if trace.time is None or trace.missing not in ("skip", "hold"):  # Without times, later rows would move.
+            remedy = '; set missing="skip" to leave it out' * (trace.time is not None)
+            refuse(table, [column], lost, f"is an empty or missing value: every {what} needs a {role}{remedy}")
+    if lost.all():
+        raise InputError("every row has an empty or missing value, so none is left")
+    return table.keeping(~lost) if lost.any() else table
+
+
+def _labels(cells: list[str]) -> dict[str, str]:
     """The user that each spelling stands for. 7.0 is 7, and an accent may be stored in two ways."""
     spellings: dict[str, str] = {}
     labels = {
         cell: spellings.setdefault(unicodedata.normalize("NFC", label), label)
-        for cell in sorted(names)
+        for cell in sorted(cells)
         for label in [re.sub(r"^(\d+)[.,]0+$", r"\1", cell)]
     }
     alike: dict[str, str] = {}
@@ -35,74 +60,72 @@ def _labels(names: set[str]) -> dict[str, str]:
     return labels
 
 
-def _users(table: Table, column: int, count: int | None) -> tuple[np.ndarray, int]:
-    """Each event's user, numbered in the natural order of the names."""
-    names: set[str] = set()
-    for cells in table.batches([column]):
-        names.update(cells)
-        if len(names) > _MAX_NAMES:
-            raise InputError(f"the log has over {_MAX_NAMES:,} users: leave out user, and set num_users")
-    labels = _labels(names)
+def _natural(label: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(30), label.casefold()), label
 
-    def natural(label: str) -> tuple[str, str]:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(30), label.casefold()), label
 
-    order = {label: index for index, label in enumerate(sorted(set(labels.values()), key=natural))}
-    if len(order) > (count or MAX_USERS):
-        raise InputError(
-            f"the log has {len(order):,} users, above {count or MAX_USERS}: leave out user, and set num_users"
-        )
-    if count and len(order) < count:  # Some users are silent, and only their numbers can say which.
-        numbers = [int(label) for label in order if label.isdecimal()]
+def read_users(table: Table, column: int, trace: Trace) -> Users:
+    """Users in the natural order of their names."""
+    events = isinstance(trace, ArrivalTrace) and trace.time is not None
+    count = getattr(trace, "num_users", None) if events else None
+    remedy = "leave out user, and set num_users" if events else "keep only the rows of those that you study"
+    if (found := table.distinct(column, _MAX_NAMES)) is None:
+        raise InputError(f"the log has over {_MAX_NAMES:,} users: {remedy}")
+    labels = _labels(found[0])
+    names = sorted(set(labels.values()), key=_natural)
+    if len(names) > (count or MAX_USERS):
+        raise InputError(f"the log has {len(names):,} users, above {count or MAX_USERS}: {remedy}")
+    order = {label: index for index, label in enumerate(names)}
+    if count and len(names) < count:  # Some users are silent, and only their numbers can say which.
+        numbers = [int(label) for label in names if label.isdecimal()]
         base = int(count in numbers)
-        if len(numbers) < len(order) or max(numbers) - base >= count or (0 in numbers) == base:
+        if len(numbers) < len(names) or max(numbers) - base >= count or (0 in numbers) == base:
             raise InputError(
-                f"the log has {len(order)} users, and num_users is {count}: it does not say which are silent"
+                f"the log has {len(names)} users, and num_users is {count}: it does not say which are silent"
             )
-        order = {label: int(label) - base for label in order}
-    return np.fromiter((order[labels[cell]] for cell in table.cells(column)), np.uint8, table.height), count or len(
-        order
-    )
+        order, names = {label: int(label) - base for label in names}, [str(base + user) for user in range(count)]
+    return Users(names, np.array([order[labels[cell]] for cell in found[0]], np.uint8)[found[1]])
 
 
-def _whole_events(table: Table, columns: dict[str, int], trace: ArrivalTrace) -> Table:
-    """Leave out the events that lack a value, or refuse them."""
-    lost = np.zeros(table.height, bool)
-    for role, column in columns.items():
-        if trace.missing == "skip":
-            lost |= table.missing(column)
-        elif role != "size":
-            problem = f'is an empty or missing value: every event needs a {role}; set missing="skip" to leave it out'
-            refuse(table, [column], table.missing(column), problem)
-    return skip_rows(table, lost)
-
-
-def from_events(logged: Table, trace: ArrivalTrace) -> tuple[np.ndarray, Origin]:
-    if trace.slot_duration is None or trace.slot_duration < 1e-6:
-        raise InputError("an event log needs slot_duration, in seconds, of at least a microsecond")
-    roles = {"time": trace.time, "size": trace.size, "user": trace.user}
-    columns = {role: logged.find(role, column) for role, column in roles.items() if column is not None}
-    table, time, size = (
-        _whole_events(logged, columns, trace),
-        columns["time"],
-        [columns["size"]] if "size" in columns else [],
-    )
-    decimal = trace.decimal or decimal_mark(table, [time] * is_numeric(table, time) + size)
-    times = read_times(table, time, trace, decimal)
-    sizes, zeros = amounts(table, size, trace, decimal) if size else (None, 0)
-    # Ties go by size, so the file's order never matters.
-    order = np.argsort(times, kind="stable") if sizes is None else np.lexsort((sizes[:, 0], times))
-    users, count = None, trace.num_users or 1
-    if "user" in columns:
-        users, count = _users(table, columns["user"], trace.num_users)
-    duration = round(trace.slot_duration * 1e6, 6)
-    check_cells(slots := times.max() // duration + 1, count)
-    totals = np.zeros((int(slots), count))
-    for start in range(0, len(order), _BATCH):
-        events = order[start : start + _BATCH]
-        owners = np.arange(start, start + len(events)) % count if users is None else users[events]
-        np.add.at(
-            totals, ((times[events] // duration).astype(np.int64), owners), 1.0 if sizes is None else sizes[events, 0]
+def rows_by_user(users: Users, trace: Trace, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """The rows as (slots, ``kept`` users), where each user's rows are its slots in order."""
+    counts = np.bincount(users.of_rows)
+    starts, counts, names = (counts.cumsum() - counts)[kept], counts[kept], np.array(users.names)[kept].tolist()
+    if counts.min() < counts.max():
+        warnings.warn(
+            f"{trace.path}: user {names[counts.argmin()]!r} has only {counts.min():,} row(s), so the trace ends "
+            f"there, and {counts.sum() - counts.min() * len(counts):,} of the other users' rows are left out",
+            stacklevel=6,
         )
-    used = [*columns.values(), *date_column(table, time, trace)]
-    return totals, origin_of(table, "event log", used, skipped=logged.height - table.height, filled=zeros)
+    return np.argsort(users.of_rows, kind="stable")[np.add.outer(np.arange(counts.min()), starts)]
+
+
+def time_columns(table: Table, column: int, trace: Trace) -> tuple[list[int], list[int]]:
+    """The columns that a log's times are read from, and those of them that have a decimal mark."""
+    return [column, *date_column(table, column, trace)], [column] * is_numeric(table, column)
+
+
+def log_times(table: Table, column: int, trace: Trace, decimal: str) -> np.ndarray:
+    """Microseconds since the first row in time."""
+    if table.units and table.units[column] == MAYBE_DAYS and trace.time_unit is None:
+        problem = 'may count days, as pandas writes durations: set time_unit="days" if so, and else time_unit="s"'
+        raise table.error(table.height - 1, column, problem)
+    dated = [j for j in table.index if table.typed(j, "Mm") is not None and table.typed(column, "Mm") is None]
+    if dated and isinstance(trace.time, int):  # In text, an index comes first.
+        raise InputError(
+            f"time is column {column}, {table.name(column)!r}, but the times are in the file's index, which comes "
+            f"last: set time={table.name(dated[0])!r}"
+        )
+    return read_times(table, column, trace, decimal)
+
+
+def into_slots(times: np.ndarray, users: int, trace: Trace) -> tuple[np.ndarray, float | None]:
+    """Each row's slot, in place of its time, and a slot's seconds. Times in even steps need no ``slot_duration``."""
+    if trace.slot_duration is None:
+        if (found := even_slots(times)) is None:
+            raise InputError("the times are not in even steps: set slot_duration to the seconds that make one slot")
+        check_cells(found[0].max() + 1, users)
+        return found
+    duration = round(trace.slot_duration * 1e6, 6)
+    check_cells(times.max() // duration + 1, users)
+    return np.floor_divide(times, duration, out=times, casting="unsafe"), trace.slot_duration

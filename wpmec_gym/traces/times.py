@@ -7,13 +7,11 @@ from datetime import UTC, datetime, timedelta
 from itertools import chain
 
 import numpy as np
-import pandas as pd
-from dateutil import parser
 
-from wpmec_gym.files.numbers import read_numbers
+from wpmec_gym.files.numbers import read_numbers, refuse
 from wpmec_gym.files.rows import DURATION
-from wpmec_gym.files.table import Table, plain
-from wpmec_gym.traces.options import ArrivalTrace
+from wpmec_gym.files.table import Table, plain, words
+from wpmec_gym.traces.options import Trace
 
 MICROSECONDS = {"days": 86400e6, "h": 3600e6, "min": 60e6, "s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _UNIT_WORDS = {
@@ -32,6 +30,7 @@ _NUMERIC = re.compile(r"[-+]?[\d'’ \u00a0\u202f]*(?:[.,]\d{3})*[.,]?\d*(?:[eE]
 _CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d.:])\s*(?:([AaPp])\.?[Mm]\.?)?")
 _DURATION = re.compile(DURATION, re.IGNORECASE)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DOTTED = re.compile(r"(\d{4})[-._](\d\d)[-._](\d\d)[-_ T](\d\d)[-._:](\d\d)[-._](\d\d(?:\.\d+)?)")  # as in file names
 _ISO_ZONE = re.compile(r":\d\d[.\d]*\s*[-+Z]")
 _DAY_AND_MONTH = re.compile(r"\D*(\d\d?)[-/.](\d\d?)[-/.]\d")
 
@@ -40,14 +39,18 @@ def is_numeric(table: Table, column: int) -> bool:
     return _NUMERIC.fullmatch(table.cell(-1, column)) is not None
 
 
-def date_column(table: Table, column: int, options: ArrivalTrace) -> list[int]:
+def date_column(table: Table, column: int, options: Trace) -> list[int]:
     """The column, if there is one, that holds the dates of a column of clock times."""
     days = [j for j, name in enumerate(table.names or ()) if plain(name) in ("date", "day", "datum") and j != column]
     return days[:1] if not options.time_format and _CLOCK.fullmatch(table.cell(-1, column)) else []
 
 
-def read_times(table: Table, column: int, options: ArrivalTrace, decimal: str) -> np.ndarray:
+def read_times(table: Table, column: int, options: Trace, decimal: str) -> np.ndarray:
     """Whole microseconds, so that every spelling of an instant falls into the same slot."""
+    if (typed := table.typed(column, "Mm")) is not None:
+        refuse(table, [column], np.isnat(typed), "is an empty or missing value: every row needs a time")
+        typed = typed.astype(np.result_type(typed, f"{typed.dtype.char}8[us]"), copy=False)
+        return np.rint((typed - typed.min()) / np.timedelta64(1, "us")).astype(np.int64)
     if options.time_format is None and is_numeric(table, column):
         return _from_numbers(table, column, options.time_unit, decimal)
     if options.time_format is None and _DURATION.fullmatch(table.cell(-1, column)):
@@ -64,9 +67,13 @@ def read_times(table: Table, column: int, options: ArrivalTrace, decimal: str) -
 
 def _from_stamps(table: Table, column: int, batches: Iterable[list[str]], form: str | None) -> np.ndarray | None:
     """Times in the user's format, or in ISO 8601. None if there is no format and some cell is not ISO."""
+    import pandas as pd  # It takes a while to load.
+
     times, nanoseconds, zones = (np.zeros(table.height, kind) for kind in (np.int64, np.int16, bool))
     start = 0
     for cells in batches:
+        if not form and _DOTTED.fullmatch(cells[0]):
+            cells = [_DOTTED.sub(r"\1-\2-\3T\4:\5:\6", cell) for cell in cells]
         if not form and not all(map(_ISO_DATE.match, cells)):
             return None
         try:
@@ -90,6 +97,8 @@ def _from_stamps(table: Table, column: int, batches: Iterable[list[str]], form: 
 
 def _from_durations(table: Table, column: int) -> np.ndarray:
     """Times such as "2.5 sec" or "0 days 00:00:01"."""
+    import pandas as pd
+
     times, start = np.empty(table.height, np.int64), 0
     for cells in table.batches([column]):
         texts = [re.sub(r"(?<=\d),(?=\d)", ".", cell) if _DURATION.fullmatch(cell) else "NaT" for cell in cells]
@@ -116,11 +125,16 @@ def _check_zones(table: Table, column: int, zones: np.ndarray) -> None:
         raise table.error(int((zones != zones[0]).argmax()), column, problem)
 
 
+def unit_named(word: str) -> str | None:
+    return next((unit for unit, spellings in _UNIT_WORDS.items() if re.fullmatch(spellings, word)), None)
+
+
 def stated_unit(table: Table, column: int) -> str | None:
-    """The unit in the row of units, or else the last word of the column's name."""
+    """The unit that the file or its row of units gives, or else the last word of the column's name."""
     for labels in filter(None, (table.units, table.names)):
-        word = "".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zµμ]+", labels[column])[-1:]).lower()
-        if unit := next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None):
+        label, since, _ = labels[column].partition(" since ")  # NetCDF also allows "hour since 2024-01-01".
+        word = words(label).rpartition(" ")[2]
+        if unit := unit_named(word) or (since and unit_named("days" if word == "d" else f"{word}s")):
             return unit
     return None
 
@@ -186,6 +200,8 @@ def _from_spellings(table: Table, column: int, cells: Iterable[str], day_first: 
 
 def _midnight(table: Table, column: int, row: int, date: str, day_first: bool) -> tuple[int, str]:
     """A date's start in microseconds, and how it gives its zone: by an offset, by a bare name, or not at all."""
+    from dateutil import parser
+
     with warnings.catch_warnings(record=True) as unknown_zones:
         warnings.simplefilter("always")
         try:

@@ -12,8 +12,10 @@ from itertools import islice
 import numpy as np
 
 from wpmec_gym.files.headers import CLOCK
-from wpmec_gym.files.table import Table, plain
+from wpmec_gym.files.rows import is_time
+from wpmec_gym.files.table import MAYBE_DAYS, Table, plain, words
 from wpmec_gym.traces.options import ArrivalTrace, Trace
+from wpmec_gym.traces.times import stated_unit, unit_named
 
 TOTAL = re.compile(r"(?:grand)?total|sum")
 _SAMPLE = 2**14  # cells that show whether a column rises
@@ -23,10 +25,6 @@ _MOMENTS = "arrival|start|begin|end|finish|submit|submission|release|event|reque
 _TIME_NAME = re.compile(rf"(?:(?:.* )?(?:timestamp|date ?time|date|(?:{_MOMENTS}) time)|time|.*ed at|.* ts){_UNITS}")
 _TIME_HINT = re.compile(r"(?:.* )?(?:time\w*|t|ts|when|start|arrival|zeit)(?: .*)?")
 _UNIT_NAME = re.compile(r"(?:.* )?(?:sec|second|minute|hour|day)s?(?: .*)?")
-
-
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
 
 
 def _number(cell: str) -> float:
@@ -62,14 +60,32 @@ def _are_epoch_times(values: np.ndarray) -> bool:
 
 def is_named_clock(table: Table, column: int) -> bool:
     """Whether a name such as arrival_time and the values agree that a column gives its rows' times."""
-    words = _words(str(table.name(column)))
-    if not (_TIME_NAME.fullmatch(words) or re.fullmatch(rf".* time{_UNITS}", words)):
+    name = words(str(table.name(column)))
+    if not (_TIME_NAME.fullmatch(name) or re.fullmatch(rf".* time{_UNITS}", name)):
         return False
     values = first_rows(table, [column])[:, 0]
     if np.isnan(values).all():  # Dates.
         return True
     steps = np.diff(values)
-    return bool((steps > 0).all() if _TIME_NAME.fullmatch(words) else values[0] == 0 and _is_even(steps))
+    return bool((steps > 0).all() if _TIME_NAME.fullmatch(name) else values[0] == 0 and _is_even(steps))
+
+
+def holds_times(table: Table, column: int) -> bool:
+    """Whether a column holds dates or durations, or else epoch times that rise beside much smaller numbers."""
+    if is_time(table.cell(0, column)) or (column in table.index and stated_unit(table, column)):
+        return True
+    values, others = first_rows(table, [column])[:, 0], [j for j in range(min(table.width, 9)) if j != column]
+    if table.units and table.units[column] == MAYBE_DAYS and values[0] < 1 and (np.diff(values) > 0).all():
+        return True
+    rising = _are_epoch_times(values) if len(values) > 1 else _are_epoch_times(np.append(values, values + 1))
+    return bool(rising and (np.diff(values) >= 0).all() and not (first_rows(table, others)[0] > values[0] / 30).any())
+
+
+def _states_a_time_unit(table: Table, column: int) -> bool:
+    """As "t_req (ms)" does, and "load (bit/s)" does not."""
+    *name, last = words(str(table.name(column)).replace("/", " per ")).split(" ")
+    unit = words(table.units[column]) if table.units and table.units[column] != MAYBE_DAYS else ""
+    return bool(unit_named(unit) or (name and "per" not in name and unit_named(last)))
 
 
 class _Evidence:
@@ -77,6 +93,7 @@ class _Evidence:
 
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
         self.names = [table.names[j] if table.names else "" for j in columns]
+        self.timed = [bool(table.names) and _states_a_time_unit(table, j) for j in columns]
         self.values = first_rows(table, columns)
         self.steps = np.diff(self.values, axis=0)
         self.whole = (self.values % 1 == 0).all(axis=0)
@@ -90,10 +107,12 @@ class _Evidence:
 
     def by_name(self, at: int) -> tuple[str, bool] | None:
         name, rises = self.names[at], self.rises[at]
-        if _TIME_NAME.fullmatch(_words(name)) or (rises and CLOCK.fullmatch(plain(name))):
+        if _TIME_NAME.fullmatch(words(name)) or (rises and CLOCK.fullmatch(plain(name))):
             return "is named as times", True
-        hinted = _TIME_HINT.fullmatch(_words(name))
-        if rises > 1 and (hinted or _UNIT_NAME.fullmatch(_words(name))):
+        if rises and self.timed[at]:
+            return "rises in a unit of time", True
+        hinted = _TIME_HINT.fullmatch(words(name))
+        if rises > 1 and (hinted or _UNIT_NAME.fullmatch(words(name))):
             events = hinted and rises >= _MANY and _is_erratic(self.steps[:, at])
             return "is named as times", bool(events or self.values[0, at] in (0, 1))
         if TOTAL.fullmatch(plain(name)) and len(self.names) > 2:
@@ -145,8 +164,12 @@ def check_users(table: Table, columns: Sequence[int], trace: Trace, has_clock: b
     for at, column in enumerate(columns):
         if verdict := evidence.verdict(at, arrivals):
             reason, certain = verdict
-            remedy = "name an event log's time column with time, or " * (arrivals and "totals" not in reason)
-            problem = f"starts a column that {reason}, so it may be no user's: {remedy}set index_column or columns"
+            log = "name its time column with time and its sizes with size" if arrivals else "set time and slot_duration"
+            ways = [f"if this is a log, {log}"] * ("totals" not in reason) + ["if not, set columns to the users'"]
+            ways += ["index_column=true leaves this column out"] * (not column) + ["index_column=false keeps it"]
+            problem = (
+                f"starts a column that {reason}, so it may be no user's: {'; '.join(ways).removeprefix('if not, ')}"
+            )
             if certain:
                 raise table.error(0, column, problem)
             if not (has_clock and reason == "only rises"):

@@ -10,6 +10,7 @@ from wpmec_bench.commands.options import AsJson, check_output, parse_overrides
 from wpmec_bench.commands.terminal import show
 
 _RANGES = {"train": "training range", "test": "held-out range"}
+_MOST_USERS = 32  # that get a row each
 _UNITS = {
     **dict.fromkeys(["max_beam_power", "max_transmit_power", "harvest_saturation", "circuit_power"], "W"),
     **dict.fromkeys(["max_cpu_frequency", "server_max_frequency"], "Hz"),
@@ -32,6 +33,18 @@ def _figures(part: dict[str, Any]) -> list[str]:
     return [f"users' means {min(gains):.1f} to {max(gains):.1f} dB"] if gains else []
 
 
+def _user_rows(reading: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for user, samples in enumerate((reading["samples"] or [])[:_MOST_USERS]):
+        facts = [f"{samples:,} samples", f"{reading['coverage'][user]:.1%} coverage"]
+        if "user_bits" in reading:
+            facts.append(f"mean {_bits(reading['user_bits'][user] / reading['slots'])} bits a slot")
+        for key, label in (("mean_gain_db", "mean"), ("mean_uplink_gain_db", "uplink")):
+            facts += [f"{label} {reading[key][user]:.1f} dB"] if key in reading else []
+        yield f"user {(reading['user_names'] or range(reading['users']))[user]}", "; ".join(facts)
+    if len(reading["samples"] or []) > _MOST_USERS:
+        yield "other users", "see --json"
+
+
 def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str]]:
     from wpmec_gym.files import listing
 
@@ -45,10 +58,12 @@ def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str
         if reading["used"]:
             yield "used", listing(reading["used"])
             yield "ignored", listing(reading["ignored"])
-    for key, label in (("skipped", "skipped as lost"), ("filled", "counted as zero")):
+    for key, label in (("skipped", "skipped as lost"), ("filled", "counted as zero"), ("held", "held")):
         if reading[key]:
             yield label, f"{reading[key]:,}"
     yield from ((key, f"{reading[key]:,}") for key in ("slots", "users", "antennas") if reading[key])
+    if reading["slot_duration"]:
+        yield "slot", f"{reading['slot_duration']:g} s of the log"
     if "total_bits" in reading:
         yield "total", _figures(reading)[0]
         yield "by user", listing([_bits(bits).replace(",", "") for bits in reading["user_bits"]])
@@ -57,8 +72,9 @@ def _rows(reading: dict[str, Any], with_origin: bool) -> Iterator[tuple[str, str
     elif "total_seconds" in reading:
         yield "total", _figures(reading)[0]
         yield "by user", listing([f"{seconds:.4g}" for seconds in reading["user_seconds"]])
-    else:
+    elif not reading["samples"]:
         yield "mean gain, dB", listing([f"{gain:.1f}" for gain in reading["mean_gain_db"]])
+    yield from _user_rows(reading)
     for name, part in reading["ranges"].items():
         slots = f"slots {part['start']:,} to {part['stop'] - 1:,}" if part["stop"] > part["start"] else "no slots"
         yield _RANGES[name], "; ".join([slots, *_figures(part)])
@@ -72,6 +88,14 @@ def _limit_rows(limits: dict[str, Any]) -> Iterator[tuple[str, str]]:
         values = value if isinstance(value, list) else [value]
         shown = listing([f"{one:g}" for one in (values if len(set(values)) > 1 else values[:1])])
         yield name, "true" if value is True else f"{shown} {_UNITS[name]}"
+
+
+def _range_rows(ranges: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, pairs in ranges.items():
+        yield (
+            name,
+            ", ".join(f"{low:g} to {high:g}" for low, high in (pairs if isinstance(pairs[0], list) else [pairs])),
+        )
 
 
 def inspect(
@@ -107,6 +131,8 @@ def inspect(
         rows += [("", "")] * bool(index) + list(_rows(reading, with_origin=not index or found.kind == "scenario"))
     if found.kind in ("instance", "scenario"):
         rows += [("", ""), *_limit_rows(data["limits"])]
+    if data["randomize"]:
+        rows += [("", ""), ("DRAWN FOR EACH EPISODE", ""), *_range_rows(data["randomize"])]
     notes = [f"Warning: {doubt}" for doubt in found.doubts]
     notes += [f"Error: {problem}" for problem in found.problems] + [f"Wrote {out}"] * bool(out)
     show(as_json, data | {"plot": out}, f"{subject}, read as {found.kind}", rows, note="\n".join(notes))

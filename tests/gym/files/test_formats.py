@@ -27,7 +27,7 @@ from wpmec_gym import (
     read_channels,
     save_instance,
 )
-from wpmec_gym.files import formats, table
+from wpmec_gym.files import formats, table, typed_tables
 
 TABLE = np.array([[500.125, 700], [600, 1e-5], [300, 200]])
 FRAME = pd.DataFrame(TABLE, columns=["a", "b"])
@@ -67,6 +67,7 @@ WRITERS = {
     "xlsx": lambda path: workbook(path, notes=pd.DataFrame({"About": ["Ours"]}), data=FRAME),
     "parquet": lambda path: FRAME.set_axis([4, 7, 9]).to_parquet(path),
     "json lines": lambda path: FRAME.to_json(path, orient="records", lines=True),
+    "json array": lambda path: FRAME.to_json(path, orient="records", indent=1),
     "npy": lambda path: path.write_bytes(saved(lambda file: np.save(file, TABLE))),
     "npy in gzip": lambda path: path.write_bytes(gzip.compress(saved(lambda file: np.save(file, TABLE)))),
     "npz": lambda path: path.write_bytes(saved(lambda file: np.savez(file, x=TABLE))),
@@ -162,11 +163,15 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch, container, mod
 
 def test_limits_hold_for_the_unpacked_size(tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "MAX_TABLE_BYTES", 20_000)
+    monkeypatch.setattr(typed_tables, "MAX_TABLE_BYTES", 20_000)
+    monkeypatch.setattr(typed_tables, "MAX_ARRAY_BYTES", 20_000)
+    pd.DataFrame({"a": ["long" * 99] * 99}).to_parquet(tmp_path / "parquet with repeated text")
+    (tmp_path / "json").write_bytes(gzip.compress(json.dumps([{"a": 1}] * 6000).encode()))
     monkeypatch.setattr(table, "MAX_TABLE_BYTES", 20_000)
     (tmp_path / "gzip").write_bytes(gzip.compress(b"1,2\n" * 6000))
     zipped(tmp_path / "zip", {"t.csv": b"1,2\n" * 6000})
     workbook(tmp_path / "xlsx", data=pd.DataFrame({"a": [1] * 500}))
-    pd.DataFrame({"a": [123456789] * 6000}).to_parquet(tmp_path / "parquet")
+    pd.DataFrame({"a": [123456789] * 11_000}).to_parquet(tmp_path / "parquet")
     for path in tmp_path.iterdir():
         assert path.stat().st_size < 20_000
         with pytest.raises(InputError, match=r"unpacks.*above the limit"):

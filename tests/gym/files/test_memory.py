@@ -5,9 +5,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from wpmec_gym import InputError, read_arrivals
+from wpmec_gym import InputError, read_arrivals, read_channels
 
 LOG = {"time": 0, "size": 1, "slot_duration": 9999}
+RADIO = {"user": 1, "values": "power_db"}
 
 
 def rows(line):
@@ -29,19 +30,26 @@ def bits(count):
         (rows(lambda row: f"{row * 7},{row % 1000},{row % 7}\n"), 6000, LOG | {"user": 2}),
         (rows(lambda row: f"2024-01-01 10:{row % 60:02}:00,{row},😀\n"), 12_000, LOG),
         (users, 8000, {"row_per_user": True}),
+        (
+            rows(lambda row: f"{row * 7},node{row % 7},-{60 + row % 30}\n"),
+            70_000,
+            RADIO | {"time": 0, "slot_duration": 999},
+        ),
+        (rows(lambda row: f"{row // 4},node{row % 4},-{60 + row % 30}\n"), 20_000, RADIO | {"columns": [2]}),
     ],
-    ids=["digits", "log", "dates", "long rows"],
+    ids=["digits", "log", "dates", "long rows", "radio log", "radio log in order"],
 )
 def test_memory_grows_by_under_eight_times_the_size(tmp_path, text, count, options):
     """``count`` fills the buffers of fixed size, so that twice as much differs only by what grows with the table."""
     path, peaks, sizes = tmp_path / "t.csv", [], []
+    read = read_channels if "values" in options else read_arrivals
     path.write_bytes(text(50).encode())
-    read_arrivals(path, **options)  # Loads the libraries, which would take minutes while memory is traced.
+    read(path, **options)  # Loads the libraries, which would take minutes while memory is traced.
     for length in (count, 2 * count):
         sizes.append(path.write_bytes(text(length).encode()))
         tracemalloc.start()
         try:
-            read_arrivals(path, **options)
+            read(path, **options)
             peaks.append(tracemalloc.get_traced_memory()[1])
         finally:
             tracemalloc.stop()

@@ -17,17 +17,6 @@ BY_USER = [[5, 1], [0, 1], [7, 0], [2, 9]]
 ROWS, ZERO = {"row_per_user": True}, {"missing": "zero"}
 
 
-@pytest.fixture
-def file(tmp_path):
-    def stored_or_written(source):
-        if "\n" not in source:
-            return FILES / source
-        (tmp_path / "f.csv").write_text(source, "utf-8")
-        return tmp_path / "f.csv"
-
-    return stored_or_written
-
-
 @pytest.mark.parametrize(
     ("source", "options", "expected"),
     [
