@@ -201,7 +201,8 @@ class Scenario(Settings):
 
         It knows nothing of ``randomize`` but the fields that episodes have ``drawn``, each (episodes, 1 or users).
         """
-        field, shape = dict(self) | drawn, np.broadcast_shapes(self.num_users, *map(np.shape, drawn.values()))
+        field: dict[str, Any] = dict(self) | drawn
+        shape = np.broadcast_shapes(self.num_users, *map(np.shape, drawn.values()))
         least = per_user("min_arrival_bits", self.min_arrival_bits, self.num_users)
         most = per_user("max_arrival_bits", self.max_arrival_bits, self.num_users)
         require("min_arrival_bits", least, least >= 0, "zero or positive")

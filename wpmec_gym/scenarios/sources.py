@@ -53,7 +53,7 @@ class ScenarioSource:
         self._shape = system.num_slots, system.num_users, system.num_antennas
         self._last_slot_arrivals = scenario.last_slot_arrivals
         self._channels, self._arrivals = scenario.channel_model, scenario.arrival_model
-        means = _family_means(scenario) if scenario.randomize else _process_means(self._process)
+        means: dict[str, Any] = _family_means(scenario) if scenario.randomize else _process_means(self._process)
         if self._channels or self._arrivals:
             means |= self._model_means()
         if scenario.channel_trace:

@@ -169,7 +169,7 @@ def train_recipe(recipe: Recipe, out: Path, seed: int, tensorboard: bool, progre
                 seconds += time.perf_counter() - started
                 arrays, episodes = learner.policy_arrays(), max(_VALIDATION_SLOTS // scenario.num_slots, 2)
                 gap = evaluate(build_policy(algorithm, arrays, scenario), scenario, episodes, split="validation").gap
-                cpu = {"cpu_seconds": round(time.process_time() - cpu_origin, 1)}  # A busy machine does not raise it.
+                cpu: dict[str, Any] = {"cpu_seconds": round(time.process_time() - cpu_origin, 1)}
                 facts = recipe.facts(seed) | {"steps": learner.steps, "seconds": round(seconds, 1)} | cpu
                 needed = rule_of(arrays).format_version if algorithm == "neural" else 1
                 write_policy(run.folder, arrays, scenario, needed, **facts)

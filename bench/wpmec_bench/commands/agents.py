@@ -112,13 +112,12 @@ def evaluate(
     from wpmec_oracles.scoring import find_subject
 
     fields = parse_fields(field)
-    shared = world(instance, assumed_scenario, fields)
+    shared: dict[str, Any] = world(instance, assumed_scenario, fields)
+    setup = {"version": env_version, "wrappers": wrappers or None}
     score = partial(wpmec_oracles.evaluate, episodes=episodes, seed=seed, split=split, jobs=jobs, cluster=cluster)
     with scoring():
         player = _load(agent, scenario, instance, overrides)
-        report = score(
-            player, scenario, progress=True, **shared | {"version": env_version, "wrappers": wrappers or None}
-        )
+        report = score(player, scenario, progress=True, **dict[str, Any](shared | setup))
         facts, notes = what_was_played(agent, report.played)
         context = {"agent": agent, **facts, "scenario": scenario, "instance": instance and str(instance), "seed": seed}
         context |= {"split": split, "fields": fields, "env_version": env_version, "wrappers": wrappers or None}

@@ -95,7 +95,8 @@ def play_episodes(
 ) -> dict[str, np.ndarray]:
     """Each episode's ``energy`` (its cost, or NaN on a failure), ``seconds`` a slot, ``error`` and ``decisions``.
 
-    Decisions are (slots, entries), as ``decision_sizes`` lays them out. A fault that is not the agent's raises ``WpmecError``.
+    Decisions are (slots, entries), as ``decision_sizes`` lays them out. A fault that is not the agent's
+    raises ``WpmecError``.
     """
     agent, setup, rows = contestant.load(), contestant.setup, []
     env = setup.env() if setup else None

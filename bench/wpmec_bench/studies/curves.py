@@ -120,7 +120,7 @@ def _draw_curves(figure: Figure, series: dict[str, list[Row]], over: str, panels
                 axes.plot(x[order], middle[order], **style)
                 axes.vlines(x, low, high, color=colour, linewidth=0.7)
                 for row, *point in zip(rows, x, middle, strict=True):
-                    _mark(axes, row, *point, colour)
+                    _mark(axes, row, point[0], point[1], colour)
         for place in x[[row.problem is not None for row in rows]]:
             lift = 7 * sum(other[list(x).index(place)].problem is not None for other in [*series.values()][:index])
             at: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": "center"}

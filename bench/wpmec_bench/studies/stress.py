@@ -99,7 +99,7 @@ def time_sharing_instance(seed: int, limited: bool = False) -> Instance:
     instance, rng = (limited_instance if limited else stress_instance)(seed), np.random.default_rng([seed, 1931])
     typical, users, options = _typical_limits(instance), instance.system.num_users, [*TIME_SHARING, "drop_cost"]
     chosen = [name for name in options if rng.random() < 0.55] or [str(rng.choice(options))]
-    fields = {name: name in chosen for name in ("tdma", "half_duplex")} | instance.fields()
+    fields: dict[str, Any] = {name: name in chosen for name in ("tdma", "half_duplex")} | instance.fields()
     if "circuit_power" in chosen:
         power = typical["max_transmit_power"] * 10 ** rng.uniform(-4, 2, users)
         fields["circuit_power"] = power * (rng.random(users) < 0.85) if rng.random() < 0.5 else rng.choice(power)

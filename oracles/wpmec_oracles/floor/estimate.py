@@ -98,7 +98,7 @@ def causal_floor(
     sizes = system.num_users, system.num_antennas, bool(system.limits()), system.shares_time
     if method == "prices":
         unknown = [name for name in TIME_SHARING if name in system.limits()]
-        if unknown := unknown + ["a drop_cost for each user"] * np.ndim(system.drop_cost):
+        if unknown := unknown + ["a drop_cost for each user"] * np.ndim(system.limit("drop_cost")):
             raise InputError(f"the method prices does not cover {', '.join(unknown)}: use the method trees")
         from wpmec_oracles.floor.pricing.bound import GROUP, plan_children, price_trees
 

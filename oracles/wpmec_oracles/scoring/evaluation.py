@@ -54,7 +54,7 @@ def _report(
             remember(known, len(rows), optimum)
             rows.append((*row, optimum.energy, optimum.dropped_bits, optimum.drop_cost))
     beam, server, drops, drop_cost, seconds, arrived, optima, optimal_drops, optimal_drop_cost = np.array(rows).T
-    by_user = np.ndim(system.drop_cost) > 0
+    by_user = isinstance(system.drop_cost, np.ndarray)
     return Report(
         beam,
         server,

@@ -162,7 +162,7 @@ def solve_once(
     inner = np.isin(np.arange(nodes), problem.parent)
     scales = scales or _first_scales(problem, inner)
 
-    def each(values: np.ndarray) -> np.ndarray:
+    def each(values: np.ndarray | float) -> np.ndarray:
         return np.broadcast_to(values, (nodes, users))
 
     mean_arrival = problem.arrivals.mean(axis=0)

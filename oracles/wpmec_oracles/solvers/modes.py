@@ -50,7 +50,7 @@ def search_modes(
 
 
 def _modes_that_matter(instance: Instance) -> np.ndarray:
-    arrived = np.cumsum(instance.arrivals > 0, axis=0)
+    arrived = np.cumsum(instance.arrivals > 0, axis=0, dtype=np.int64)
     if deadline := instance.task_deadline:
         arrived[deadline:] -= arrived[:-deadline].copy()
     arrived[-1] = 0

@@ -84,9 +84,9 @@ def pose(tree: Tree, scheme: str = "joint", modes: np.ndarray | None = None) -> 
     if system.shares_time:
         circuit = np.zeros(users) if system.circuit_power is None else slot * system.circuit_power
         sharing = Sharing(system.tdma, system.half_duplex, circuit, system.max_offload_bits(tree.uplink_gain))
-    harvest = np.full(users, slot * system.limit("harvest_saturation")), slot * system.limit("max_beam_power")
+    saturation, beam = np.full(users, slot * system.limit("harvest_saturation")), slot * system.limit("max_beam_power")
     drops = np.full(users, system.limit("drop_cost"))
-    limits = cap, *harvest, max(drops.tolist()), drops, sharing
+    limits: Any = cap, saturation, beam, max(drops.tolist()), drops, sharing
     return Problem(*nodes, arrivals, demand, *costs, tree.backlog, RESTRICTIONS[scheme], *limits)
 
 
@@ -111,7 +111,7 @@ def to_solution(
     system: System, problem: Problem, answer: Answer, proof: Proof, iterations: int, retries: int = 0
 ) -> Solution:
     users, primal, price, slot = len(problem.local_cost), answer.primal, answer.price, system.slot_duration
-    limits, time = [], None
+    limits, time = list[np.ndarray](), None
     if layout.is_limited(problem):
         limits += price[:, layout.received_price_at(users, 0) : layout.BEAM_PRICE], price[:, layout.BEAM_PRICE]
     if layout.shares_time(problem):

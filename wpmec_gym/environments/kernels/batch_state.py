@@ -54,7 +54,8 @@ class BatchState(NamedTuple):
 
     def part(self, rows: slice) -> "BatchState":
         """Some of the episodes, as views."""
-        return BatchState(*self[:2], *(one[rows] if isinstance(one, np.ndarray) else one for one in self[2:]))
+        parts = {name: one[rows] for name, one in [*self._asdict().items()][2:] if isinstance(one, np.ndarray)}
+        return BatchState._make((self._asdict() | parts).values())
 
 
 class SlotView(NamedTuple):

@@ -116,7 +116,8 @@ def _costs(rng: np.random.Generator, shape: Shape, base: Scenario, bits: np.ndar
             "server_max_frequency": bits.sum() * hertz * _between(rng, 0.6, 3),
             "harvest_saturation": np.median(energy) / duration * _between(rng, 1, 100),
         }
-    fields = {name: value for name, value in limits.items() if rng.random() < (0.55 if shape.drops else 0.1)} | {
+    chance = 0.55 if shape.drops else 0.1
+    fields: dict[str, Any] = {name: value for name, value in limits.items() if rng.random() < chance} | {
         "capacitance": base.capacitance * cpu_factor,
         "server_capacitance": base.server_capacitance * server / system.server_energy(bits.sum()),
         "task_deadline": shape.deadline,
