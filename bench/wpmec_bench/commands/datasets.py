@@ -38,6 +38,7 @@ def dataset(
 ) -> None:
     """Write an agent's or the oracle's episodes as a local Minari dataset, for offline RL."""
     from wpmec_bench.datasets.writing import write_dataset
+    from wpmec_oracles.playing import describe_played
 
     choices: dict[str, Any] = {"noise": noise, "reward": reward, "settings": parse_overrides(overrides)}
     choices |= {"version": env_version, "wrappers": wrappers or None, "jobs": jobs, "cluster": cluster}
@@ -48,9 +49,11 @@ def dataset(
     rows = [("Folder", facts["path"]), ("Gap (95% interval)", _figure(facts, "gap"))]
     if facts["projection_episodes"]:
         rows.append(("Cost added by the action box", _figure(facts, "projection_change")))
-    note = "The data is clairvoyant: no online policy can act like this.\n" * facts["clairvoyant"]
+    notes = [f"Played: {describe_played(facts['played'])}."]
+    notes += [f"The gap is unreliable: {facts['unreliable_reason']}."] * (not facts["reliable"])
+    notes += ["The data is clairvoyant: no online policy can act like this."] * facts["clairvoyant"]
     title = f"{facts['algorithm_name']} on {scenario}, {episodes:,} episode(s)"
-    show(as_json, facts, title, rows, note=f"{note}Next: minari.load_dataset({dataset_id!r})")
+    show(as_json, facts, title, rows, note="\n".join([*notes, f"Next: minari.load_dataset({dataset_id!r})"]))
 
 
 def _figure(facts: dict[str, Any], key: str) -> str:

@@ -41,7 +41,7 @@ class Follower:
         self._guide.step(planned)
         served = np.maximum(planned["local_bits"] + planned["offload_bits"] + state.queue - meant.queue, 0.0)
         local = np.minimum(planned["local_bits"], served)
-        return {
+        return planned | {
             "local_bits": local,
             "offload_bits": served - local,
             "beam_power": planned["beam_power"] + (meant.battery - state.battery) / self._instance.system.slot_duration,

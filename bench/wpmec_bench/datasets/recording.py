@@ -60,10 +60,10 @@ class _Recorder(WpmecEnv):
 
 @dataclass(frozen=True)
 class Collector:
-    """It can be sent to another process. Without a ``setup`` the player is the oracle."""
+    """It can be sent to another process. Without an ``agent`` the player is the oracle."""
 
     agent: Any
-    setup: Setup | None
+    setup: Setup
     keywords: dict[str, Any]  # of the dataset's environment
     seed: int
     noise: float
@@ -72,31 +72,32 @@ class Collector:
     @property
     def in_box(self) -> bool:
         """Whether the agent plays the dataset's own spaces, so that there is nothing to project."""
-        keywords = self.setup.keywords if self.setup else {}
-        return keywords.get("version") == 1 and "physical" not in map(keywords.get, ("action_mode", "observation_mode"))
+        keywords = self.setup.keywords
+        return keywords["version"] == 1 and keywords["action_mode"] == keywords["observation_mode"] == "default"
 
     @property
     def closed_loop(self) -> bool:
         """Whether the player can decide in the dataset's environment. Any other plays its own, and is followed."""
-        return not self.setup or self.in_box or (isinstance(self.agent, Controller) and not self.setup.stack.wrappers)
+        controls = self.agent is None or isinstance(self.agent, Controller)
+        return self.in_box or (controls and not self.setup.stack.wrappers)
 
     def __call__(self, indices: range) -> list[Recording]:
         recorder = _Recorder(not self.in_box, **self.keywords)
         guide = WpmecEnv(**self.keywords, action_mode="physical")
-        own = self.setup.env() if self.setup else guide
+        own = self.setup.env()
         return [self._record(index, recorder, own, guide) for index in indices]
 
     def _play(self, agent: Any, env: WpmecEnv, instance: Instance, index: int) -> Any:
-        wrapped = (self.setup.stack,) if self.setup and agent is self.agent else ()
+        wrapped = (self.setup.stack,) if agent is self.agent else ()
         return play(agent, env, instance, stream("agent", self.seed, index), *wrapped)
 
     def _record(self, index: int, recorder: _Recorder, own: WpmecEnv, guide: WpmecEnv) -> Recording:
         seed, compare = self.seed * SEEDS_APART + index, index < self.compared and not self.in_box
         guide.reset(seed=seed)
         instance = guide.instance
-        player = self.agent if self.setup else Clairvoyant(instance)
+        player = Clairvoyant(instance) if self.agent is None else self.agent
         unprojected = optimum = solve(instance)
-        if self.setup and (compare or not self.closed_loop):
+        if self.agent is not None and (compare or not self.closed_loop):
             unprojected = self._play(self.agent, own, instance, index)
         if not self.closed_loop:
             player = Follower(guide, instance, unprojected.schedule)

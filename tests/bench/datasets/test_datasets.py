@@ -85,6 +85,34 @@ def test_the_metadata_says_how_far_the_box_moved_the_cost_whatever_the_noise(nam
     assert noisy["gap"] > facts["gap"]
 
 
+def test_an_agent_with_no_scenario_named_is_recorded_with_the_weights_for_the_dataset():
+    agents = {"named": "neural", "open": load_agent("neural"), "other": load_agent("neural", "paper")}
+    named, unnamed, other = (write_dataset(agent, "drain", 1, f"{key}-v0") for key, agent in agents.items())
+    assert named["gap"] == unnamed["gap"] != other["gap"]
+    stored = {key: minari.load_dataset(f"{key}-v0").storage.metadata["played"] for key in agents}
+    assert stored["named"] == stored["open"] == stored["other"] | {"weights": "drain", "borrowed": False}
+    assert (stored["other"]["weights"], stored["other"]["borrowed"]) == ("paper", True)
+    assert (named["reliable"], stored["named"]["split"], stored["named"]["version"]) == (False, "train", 1)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_randomized_scenario_is_recovered_with_its_ranges():
+    scenario = load_scenario("near-far", randomize={"distance": (2, 8), "rician_factor_db": (0, 6)}, max_distance=None)
+    facts = write_dataset("zero", scenario, 2, ID)
+    assert facts["played"]["fields"]["randomize"]["distance"] == [2, 8]
+    for one in replayed():
+        assert one["optimal_cost"] == solve(draw_instance(scenario, one["seed"])).cost
+
+
+@pytest.mark.parametrize("agent", ["zero", "ppo-v1", "mpc", "ppo"])
+def test_an_assumed_scenario_gives_the_scales_and_the_weights(agent):
+    facts = write_dataset(agent, "drain", 1, ID, distance=8.0, assumed_scenario="wpmec/Drain-v1")
+    replayed()
+    env = gym.make("wpmec/Drain-v1", distance=8.0, assumed_scenario="drain")
+    np.testing.assert_array_equal(minari.load_dataset(ID)[0].observations[0], env.reset(seed=0)[0])
+    assert facts["played"]["assumed_scenario"] == {"scenario": "drain", "fields": {}}
+
+
 def test_the_oracles_data_beats_the_best_online_agents():
     oracle, neural = (write_dataset(name, "shared-band", 4, f"{name}-v0") for name in ("oracle", "neural"))
     assert 0 < oracle["gap"] == oracle["projection_change"] < neural["gap"]
@@ -134,7 +162,8 @@ def test_the_command_writes_a_dataset_and_never_overwrites_it(root):
         CliRunner().invoke(app, command, catch_exceptions=False)
     assert {path: path.read_bytes() for path in root.rglob("*") if path.is_file()} == before
     command[command.index(ID)] = "wpmec/test-v1"
-    assert "clairvoyant" in CliRunner().invoke(app, command, catch_exceptions=False).stdout
+    shown = CliRunner().invoke(app, command, catch_exceptions=False).stdout
+    assert all(text in shown for text in ("clairvoyant", "Played: oracle on drain with num_users=2", "is unreliable"))
 
 
 class Until:
@@ -197,6 +226,9 @@ def test_a_rival_for_the_same_id_is_refused_and_one_that_got_there_first_is_kept
         ({"split": "test"}, "only training episodes"),
         ({"agent": "orcale"}, "did you mean 'oracle'"),
         ({"agent": "oracle", "settings": {"window": 2}}, "takes no settings"),
+        ({"agent": "oracle", "action_mode": "physical"}, "takes no action_mode"),
+        ({"render_mode": "human"}, "holds no pictures"),
+        ({"assumed_scenario": load_scenario("drain", distance=3.0)}, "must be a built-in one"),
         ({"agent": lambda seen: np.full(19, np.inf), "version": 1, "noise": 0.1}, "is infinite"),
         ({"scenario": draw_instance("drain", 0)}, "needs a scenario"),
         ({"scenario": load_scenario(arrival_model=lambda rng, *shape: np.ones(shape))}, "arrival_model is Python code"),
