@@ -1,4 +1,4 @@
-"""PPO, SAC and TD3 through Stable-Baselines3: undiscounted, with a learning rate that falls linearly to zero."""
+"""PPO, SAC and TD3 through Stable-Baselines3, with a learning rate that falls linearly to zero."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.vec_env import VecNormalize
 
 from wpmec_agents.actor_critic.networks import (
@@ -19,7 +19,7 @@ from wpmec_agents.actor_critic.networks import (
     actor_arrays,
     load_actor,
 )
-from wpmec_agents.actor_critic.repeats import RepeatedVecEnv, SubtractLuck
+from wpmec_agents.actor_critic.repeats import RelativeReward, RepeatedVecEnv, SubtractLuck
 from wpmec_agents.actor_critic.settings import PpoSettings, SacSettings, SharedPpoSettings, SharedSacSettings
 from wpmec_agents.actor_critic.vec_env import SB3VecEnv
 from wpmec_agents.common.checkpoints import linear_arrays
@@ -39,6 +39,30 @@ class _Ticker(BaseCallback):
         return True
 
 
+class _TrainingEnv(RepeatedVecEnv):
+    """It leaves out the slots' infos, which no learner reads."""
+
+    def __init__(self, scenario: Scenario, count: int, settings: Any) -> None:
+        keywords = settings.model_dump(include={"plays", "reward", "num_threads"})
+        super().__init__(scenario, count, version=1, **keywords)
+
+    def _rows(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return super()._rows({})
+
+
+class _BatchNoise(VectorizedActionNoise):
+    """One draw for all the environments, where SB3 makes one for each."""
+
+    def __init__(self, shape: tuple[int, int], deviation: float) -> None:
+        super().__init__(NormalActionNoise(np.zeros(shape), np.full(shape, deviation)), 1)
+
+    def reset(self, indices: Any = None) -> None:
+        """The noise has no memory."""
+
+    def __call__(self) -> np.ndarray:
+        return self.base_noise()
+
+
 class ActorCriticLearner:
     """A resumed SAC or TD3 run refills its replay buffer, which is not part of a checkpoint."""
 
@@ -47,7 +71,7 @@ class ActorCriticLearner:
     ) -> None:
         builders: Any = {PpoSettings: _flat_model, SacSettings: _flat_model, SharedPpoSettings: _shared_ppo}
         self.model: Any = builders.get(type(settings), _shared_off_policy)(scenario, settings, seed)
-        self._callbacks = [SubtractLuck()] if getattr(settings, "plays", 1) > 1 else []
+        self._callbacks = [SubtractLuck()] if isinstance(settings, SharedPpoSettings) and settings.plays > 1 else []
         if weights is not None:
             load_actor(self.model.policy, weights)
         self.model.num_timesteps = steps
@@ -94,15 +118,15 @@ def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> P
     slots = min(max(scenario.num_slots, 2), _LONGEST_ROLLOUT)
     count = max(settings.rollout_steps // (slots * settings.plays), 1) * settings.plays
     network = {"net_arch": [settings.width] * 2, "log_std_init": settings.log_std_init, "optimizer_kwargs": _FUSED_ADAM}
-    envs = RepeatedVecEnv(scenario, count, settings.plays, version=1, reward=settings.reward)
+    envs = _TrainingEnv(scenario, count, settings)
     return PPO(
         SharedPpoPolicy,
         # Large returns would make the gradient of the critic crowd out that of the actor, as they are clipped together.
-        VecNormalize(envs, norm_obs=False, clip_reward=np.inf, gamma=1.0),
+        VecNormalize(envs, norm_obs=False, clip_reward=np.inf, gamma=settings.discount),
         n_steps=slots,
         batch_size=max(-(-count * slots // settings.minibatches), 2),
         n_epochs=settings.epochs,
-        gamma=1.0,
+        gamma=settings.discount,
         gae_lambda=settings.gae_lambda,
         clip_range=settings.clip_range,
         policy_kwargs=network,
@@ -112,16 +136,21 @@ def _shared_ppo(scenario: Scenario, settings: SharedPpoSettings, seed: int) -> P
 
 
 def _shared_off_policy(scenario: Scenario, settings: Any, seed: int) -> SAC | TD3:
-    env = SB3VecEnv(scenario, settings.num_envs, version=1, reward=settings.reward)
+    count = max(settings.num_envs // settings.plays, 1) * settings.plays
+    env: Any = _TrainingEnv(scenario, count, settings)
+    env = RelativeReward(env) if settings.plays > 1 else env
+    if settings.reward == "regret":  # Its size differs a hundredfold among scenarios.
+        env = VecNormalize(env, norm_obs=False, clip_reward=np.inf, gamma=0.0, epsilon=1e-14)
     size = 3 * scenario.num_users + 1
     network: dict[str, Any] = {"net_arch": [settings.width] * 2, "optimizer_kwargs": _FUSED_ADAM}
+    network["additive_critic"] = settings.additive_critic
     common = settings.model_dump(include={"buffer_size", "batch_size", "gradient_steps"})
-    common |= {"tau": settings.target_update, "n_steps": settings.return_steps, "gamma": 1.0, "learning_starts": 0}
-    common |= {"env": env, "seed": seed, "device": "cpu"}
+    common |= {"tau": settings.target_update, "n_steps": settings.return_steps, "gamma": settings.discount}
+    common |= {"env": env, "learning_starts": 0, "seed": seed, "device": "cpu"}
     if isinstance(settings, SharedSacSettings):
         network["log_std_init"] = settings.log_std_init
         return SAC(SharedSacPolicy, ent_coef=settings.entropy_weight / size, policy_kwargs=network, **common)
-    noise = NormalActionNoise(np.zeros(size), np.full(size, settings.action_noise))
+    noise = _BatchNoise((count, size), settings.action_noise)
     return TD3(SharedTd3Policy, action_noise=noise, policy_kwargs=network, **common)
 
 

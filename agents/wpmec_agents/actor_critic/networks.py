@@ -9,13 +9,21 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
+from wpmec_agents.actor_critic.critics import AdditiveCritic, SharedCritic, ValueHead
 from wpmec_agents.actor_critic.policies import SharedPolicy
-from wpmec_agents.actor_critic.user_features import OUTPUTS, feature_count, joint_action, user_entries, user_features
+from wpmec_agents.actor_critic.user_features import (
+    OUTPUTS,
+    feature_count,
+    fill_user_features,
+    joint_action,
+    user_entries,
+    user_features,
+)
 from wpmec_agents.common.checkpoints import linear_arrays
 from wpmec_gym import InputError
 from wpmec_gym.environments import USER_FEATURES
@@ -32,7 +40,12 @@ class _UserFeatures(BaseFeaturesExtractor):
         self.users = users
 
     def forward(self, observations: Tensor) -> Tensor:
-        return user_features(torch, observations, self.users)
+        traced = torch.jit.is_tracing() or torch.compiler.is_compiling() or observations.requires_grad
+        if traced or not observations.is_cpu or observations.dtype != torch.float32:
+            return user_features(torch, observations, self.users)
+        features = torch.empty(len(observations), self.users, self.features_dim, dtype=torch.float32)
+        fill_user_features(np.ascontiguousarray(observations.numpy()), features.numpy())
+        return features
 
 
 class _ActionHead(nn.Linear):
@@ -45,37 +58,6 @@ class _ActionHead(nn.Linear):
 
     def forward(self, hidden: Tensor) -> Tensor:
         return joint_action(torch, super().forward(hidden))
-
-
-class _ValueHead(nn.Sequential):
-    """The users' costs do not add up, as one beam serves them all, so a layer follows their mean."""
-
-    def __init__(self, width: int, activation: type[nn.Module]) -> None:
-        super().__init__(nn.Linear(width, width), activation(), nn.Linear(width, 1))
-
-    def forward(self, hidden: Tensor) -> Tensor:
-        return super().forward(hidden.mean(dim=1))
-
-
-class _Critic(ContinuousCritic):
-    def __init__(self, *, net_arch: list[int], features_dim: int, activation_fn: Any, **keywords: Any) -> None:
-        super().__init__(net_arch=[], features_dim=features_dim, **keywords)
-        for index in range(self.n_critics):
-            layers = create_mlp(features_dim + 3 + OUTPUTS, -1, net_arch, activation_fn)
-            self.q_networks[index] = nn.Sequential(*layers, _ValueHead(net_arch[-1], activation_fn))
-            self.add_module(f"qf{index}", self.q_networks[index])
-
-    def _inputs(self, observations: Tensor, actions: Tensor) -> Tensor:
-        own = actions[:, :-1].reshape(len(actions), 3, -1).swapaxes(1, 2)
-        everyone = torch.cat([own.mean(dim=1), actions[:, -1:]], dim=1)[:, None].expand(-1, own.shape[1], -1)
-        return torch.cat([self.features_extractor(observations), own, everyone], dim=2)
-
-    def forward(self, obs: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
-        inputs = self._inputs(obs, actions)
-        return tuple(network(inputs) for network in self.q_networks)
-
-    def q1_forward(self, obs: Tensor, actions: Tensor) -> Tensor:
-        return self.q_networks[0](self._inputs(obs, actions))
 
 
 def _per_user(action_space: spaces.Space, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -99,7 +81,7 @@ class SharedPpoPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)
         self.action_net = _ActionHead(self.mlp_extractor.latent_dim_pi)
-        self.value_net = _ValueHead(self.mlp_extractor.latent_dim_vf, self.activation_fn)  # type: ignore[assignment]
+        self.value_net = ValueHead(self.mlp_extractor.latent_dim_vf, self.activation_fn)  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((OUTPUTS,), float(self.log_std_init)))
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
@@ -109,14 +91,18 @@ class SharedPpoPolicy(ActorCriticPolicy):
 
 
 class _SharedCritics:
+    _additive = False
+
     def make_critic(self: Any, features_extractor: BaseFeaturesExtractor | None = None) -> ContinuousCritic:
-        return _Critic(**self._update_features_extractor(self.critic_kwargs, features_extractor)).to(self.device)
+        kind = AdditiveCritic if self._additive else SharedCritic
+        return kind(**self._update_features_extractor(self.critic_kwargs, features_extractor)).to(self.device)
 
 
 class SharedSacPolicy(_SharedCritics, SACPolicy):
     """For ``SAC``, in place of ``"MlpPolicy"``. It starts at the zero action, with ``log_std_init``."""
 
     def __init__(self, observation_space: spaces.Space, action_space: Any, *rest: Any, **keywords: Any) -> None:
+        self._additive = keywords.pop("additive_critic", False)
         keywords = _per_user(action_space, {"log_std_init": -1.0} | keywords)
         super().__init__(observation_space, action_space, *rest, **keywords)
 
@@ -128,9 +114,14 @@ class SharedSacPolicy(_SharedCritics, SACPolicy):
 
 
 class SharedTd3Policy(_SharedCritics, TD3Policy):
-    """For ``TD3`` and ``DDPG``, in place of ``"MlpPolicy"``. It starts at the zero action."""
+    """For ``TD3`` and ``DDPG``, in place of ``"MlpPolicy"``. It starts at the zero action.
+
+    ``additive_critic=True``, among the ``policy_kwargs`` of this and of ``SharedSacPolicy``, gives each entry of the
+    action a term of its own in the critic, which then learns from far fewer steps.
+    """
 
     def __init__(self, observation_space: spaces.Space, action_space: Any, *rest: Any, **keywords: Any) -> None:
+        self._additive = keywords.pop("additive_critic", False)
         super().__init__(observation_space, action_space, *rest, **_per_user(action_space, keywords))
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Any:

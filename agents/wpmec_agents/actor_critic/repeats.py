@@ -4,6 +4,7 @@ import secrets
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from wpmec_agents.actor_critic.vec_env import SB3VecEnv
 from wpmec_gym import InputError
@@ -22,6 +23,29 @@ class RepeatedVecEnv(SB3VecEnv):
     def reset_seeds(self) -> list[int | None]:
         firsts = [secrets.randbits(63) if seed is None else seed for seed in super().reset_seeds()[:: self.plays]]
         return [seed for seed in firsts for _ in range(self.plays)]
+
+
+class RelativeReward(VecEnvWrapper):
+    """For SAC or TD3 on a ``RepeatedVecEnv``: pays each play what it earned above its episode's other plays.
+
+    Use it with ``reward="regret"``. A critic does not see the other plays, so it cannot tell a queue that all have from
+    one that this play put off. With plain rewards, putting off would then seem to pay.
+    """
+
+    def __init__(self, venv: RepeatedVecEnv) -> None:
+        if getattr(venv, "plays", 1) < 2:
+            raise InputError("RelativeReward needs a RepeatedVecEnv with at least two plays")
+        super().__init__(venv)
+        self._plays = venv.plays
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, *rest = self.venv.step_wait()
+        groups = rewards.reshape(-1, self._plays)
+        others = (groups.sum(axis=1, keepdims=True) - groups) / (self._plays - 1)
+        return observations, (groups - others).ravel(), *rest
 
 
 class SubtractLuck(BaseCallback):

@@ -11,6 +11,7 @@ import numpy as np
 
 from wpmec_gym import System
 from wpmec_gym.environments import SHARED_FEATURES, USER_FEATURES
+from wpmec_gym.numerics import entry
 from wpmec_gym.scenarios import deadline_slots
 
 Array = Any
@@ -62,6 +63,36 @@ def user_features(xp: Any, observations: Array, users: int) -> Array:
     near = (overlap @ own) / (overlap.sum(axis=2, keepdims=True) + 1e-6)
     everyone = xp.concatenate([own.mean(axis=1, keepdims=True), shared], axis=2)
     return xp.concatenate([own, near, xp.broadcast_to(everyone, (*own.shape[:2], everyone.shape[2]))], axis=2)
+
+
+@entry("the shared policies' features")
+def fill_user_features(observations: np.ndarray, out: np.ndarray) -> None:
+    """``user_features`` into ``out``, compiled. In torch they take a fifth of a training run."""
+    users, entries = out.shape[1], (out.shape[2] - SHARED_FEATURES) // 3
+    totals = np.empty(users, np.float32)
+    for row in range(len(out)):
+        given, at = observations[row], users * entries + SHARED_FEATURES
+        for j in range(entries):
+            mean = np.float32(0.0)
+            for k in range(users):
+                mean += given[j * users + k]
+            for k in range(users):
+                out[row, k, j], out[row, k, entries + j] = given[j * users + k], 0.0
+                out[row, k, 2 * entries + j] = mean / users
+        totals[:] = 1e-6
+        for k in range(users):
+            for other in range(k + 1, users):
+                overlap = given[at] ** 2 + given[at + 1] ** 2 if k else given[at] ** 2
+                at += 2 if k else 1
+                totals[k] += overlap
+                totals[other] += overlap
+                for j in range(entries):
+                    out[row, k, entries + j] += overlap * given[j * users + other]
+                    out[row, other, entries + j] += overlap * given[j * users + k]
+            for j in range(entries):
+                out[row, k, entries + j] /= totals[k]
+            for j in range(SHARED_FEATURES):
+                out[row, k, 3 * entries + j] = given[users * entries + j]
 
 
 def joint_action(xp: Any, outputs: Array) -> Array:

@@ -23,13 +23,10 @@ _MOVED = (
     ("training.repeats", "actor_critic.repeats", "RepeatedVecEnv SubtractLuck"),
     ("training.vec_env", "actor_critic.vec_env", "SB3VecEnv"),
     ("training.shared", "actor_critic.networks", "SharedPpoPolicy SharedSacPolicy SharedTd3Policy export_policy"),
-    ("training.shared", "actor_critic.networks", "_ActionHead _Critic _UserFeatures _ValueHead"),
-    # Until the bench has changed its imports:
-    ("choosing", "common.pretrained", "borrowing_note"),
-    ("planning", "controllers.planning", "first_decision"),
-    ("neural.batches", "neural.batch_play", "play_episodes"),
+    ("training.shared", "actor_critic.networks", "_ActionHead _UserFeatures"),
+    ("training.shared", "actor_critic.critics", "_Critic _ValueHead"),
 )
-_RENAMED = {"Rule": "DecisionRule", "FirstRule": "Format1Rule"}
+_RENAMED = {"Rule": "DecisionRule", "FirstRule": "Format1Rule", "_Critic": "SharedCritic", "_ValueHead": "ValueHead"}
 
 
 def _find(module: str, name: str) -> Any:

@@ -20,7 +20,7 @@ SETTINGS: dict[str, type[Settings]] = {
     "ppo": PpoSettings,
     "sac": SacSettings,
 }
-DEFAULT_STEPS = dict.fromkeys(SETTINGS, 2_000_000) | {"sac": 500_000, "sac-v1": 200_000, "td3-v1": 200_000}
+DEFAULT_STEPS = dict.fromkeys(SETTINGS, 2_000_000) | {"sac": 500_000, "sac-v1": 60_000, "td3-v1": 60_000}
 
 
 def make_settings(algorithm: str, overrides: dict[str, Any]) -> Settings:

@@ -5,8 +5,9 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecNormalize
 
 from support import near
-from wpmec_agents.sb3 import SB3VecEnv
+from wpmec_agents.sb3 import RelativeReward, RepeatedVecEnv, SB3VecEnv
 from wpmec_gym import InputError, draw_instance
+from wpmec_oracles import solve
 
 
 @pytest.mark.parametrize("keywords", [{}, {"max_episode_steps": 4}, {"observation_mode": "physical"}])
@@ -69,3 +70,26 @@ def test_set_fields_changes_the_next_episodes_and_assigning_a_field_is_refused()
             assign("distance", 8)
     with pytest.raises(InputError, match="leave out indices"):
         envs.env_method("set_fields", distance=8, indices=0)
+
+
+def test_the_regret_is_a_reward_and_sums_to_minus_the_log_of_cost_over_the_optimum():
+    envs = SB3VecEnv("wpmec/Drain-v1", 2, reward="regret", num_threads=2)
+    envs.seed(0)
+    envs.reset()
+    optima = np.array([solve(instance).cost for instance in envs.get_attr("instance")])
+    steps = [envs.step(np.zeros((2, 19))) for _ in range(10)]
+    costs = np.sum([[info["cost"] for info in step[3]] for step in steps], axis=0)
+    assert sum(step[1] for step in steps) == pytest.approx(-np.log(costs / optima), abs=2e-3)
+
+
+def test_a_relative_reward_is_what_a_play_earned_above_the_others_of_its_episode():
+    plain, relative = (RepeatedVecEnv("wpmec/Drain-v1", 4, plays=2) for _ in range(2))
+    actions, rewards = np.linspace(-1, 1, 4)[:, None] * np.ones(19), []
+    for envs in (plain, RelativeReward(relative)):
+        envs.seed(0)
+        envs.reset()
+        rewards.append(envs.step(actions)[1])
+    assert rewards[1] == pytest.approx(rewards[0] - rewards[0][[1, 0, 3, 2]], abs=1e-6)
+    assert np.abs(rewards[1]).min() > 1e-3
+    with pytest.raises(InputError, match="at least two plays"):
+        RelativeReward(SB3VecEnv("drain", 2))
