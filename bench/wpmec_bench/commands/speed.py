@@ -22,12 +22,12 @@ def compile_ahead(jobs: Jobs = None, as_json: AsJson = False) -> None:
 
 
 def speed(
-    first_use: Annotated[bool, typer.Option(help="Also time compiling from an empty cache, about a minute.")] = True,
+    first_use: Annotated[bool, typer.Option(help="Also time compiling from an empty cache, under a minute.")] = True,
     as_json: AsJson = False,
     only: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="GROUP", help="solve, scaling, steps, threads, decisions, scoring or startup; repeatable."
+            metavar="GROUP", help="solve, scaling, steps, threads, decisions, scoring, regret or startup; repeatable."
         ),
     ] = None,
 ) -> None:

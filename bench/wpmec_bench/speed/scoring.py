@@ -2,16 +2,20 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.vector import SyncVectorEnv
+from joblib import cpu_count
 
 from wpmec_agents import load_agent
-from wpmec_bench.speed.measurement import Measurement, at_least, at_most
-from wpmec_gym import draw_instance
+from wpmec_bench.speed.measurement import Measurement, at_least, at_most, seconds_of
+from wpmec_bench.text.numbers import duration
+from wpmec_gym import WpmecEnv, WpmecVectorEnv, draw_instance
 from wpmec_gym.scenarios import env_id
-from wpmec_oracles import evaluate, solve
+from wpmec_oracles import RegretReward, VectorRegretReward, evaluate, solve
 from wpmec_oracles.sampling import stream
 from wpmec_oracles.scoring import known_optima
 
@@ -71,3 +75,26 @@ def scoring() -> Iterator[Measurement]:
         times = time_scoring(scenario, rounds=3)
         detail = f"{times.again / times.solves:.2f}× when repeated"
         yield at_most(f"Scoring an SB3 model on {scenario} / its solves", times.first / times.solves, "×", 1.5, detail)
+
+
+def _episode_seconds(envs: Any, slots: int) -> float:
+    """For each step of each environment, with the reset's share."""
+    actions = np.random.default_rng(0).normal(0, 0.3, (slots, *envs.action_space.shape))
+    return seconds_of(lambda: [envs.reset(seed=0), *map(envs.step, actions)]) / (slots * envs.num_envs)
+
+
+def _with_regret(scenario: str) -> RegretReward:
+    return RegretReward(WpmecEnv(scenario, version=1))
+
+
+def regret(count: int = 32) -> Iterator[Measurement]:
+    """The native regret reward, beside the wrapper on each of as many single environments."""
+    for scenario in ("paper", "sensor"):
+        threads = range(1, min(cpu_count(), 2) + 1)
+        natives = [WpmecVectorEnv(count, scenario, version=1, num_threads=number) for number in threads]
+        kinds = SyncVectorEnv([partial(_with_regret, scenario)] * count), *map(VectorRegretReward, natives)
+        slots = natives[0].statistics.system.num_slots
+        wrapper, *ours = np.median([[_episode_seconds(envs, slots) for envs in kinds] for _ in range(4)][1:], axis=0)
+        for number, seconds in zip(threads, ours, strict=True):
+            name = f"A step's regret on {scenario} and {number} thread(s), faster than the wrapper's"
+            yield Measurement(name, float(wrapper / seconds), "×", f"{duration(seconds)} against {duration(wrapper)}")
