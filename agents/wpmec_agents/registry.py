@@ -23,6 +23,7 @@ from wpmec_agents.common.pretrained import (
     SHIPPED,
     controller_tunings,
     nearest_scenario,
+    split_seed,
 )
 from wpmec_agents.controllers.baselines import Myopic, RandomAgent, Zero
 from wpmec_agents.controllers.lyapunov import Lyapunov
@@ -62,20 +63,21 @@ def _labelled(agent: Any, **labels: Any) -> Any:
     return agent
 
 
-def _pretrained(name: str, made_for: str, settings: dict[str, Any]) -> Any:
+def _pretrained(spec: str, made_for: str, settings: dict[str, Any]) -> Any:
+    name, seed = split_seed(spec)
     if name in CONTROLLERS:
         agent = CONTROLLERS[name](**controller_tunings()[name][made_for] | settings)
     elif name == "neural":
         own, general = (read_policy(SHIPPED / f"neural-{one}") for one in (made_for, GENERAL))
         agent = NeuralPolicy(*own[1:], fallback=general[1])
     else:
-        agent = load_policy(SHIPPED / f"{name}-{made_for}")
-    return _labelled(agent, name=name, made_for=made_for)
+        agent = load_policy(SHIPPED / (f"{name}-{made_for}" + f"@{seed}" * bool(seed)))
+    return _labelled(agent, name=spec, made_for=made_for)
 
 
 def _choose(name: str, settings: dict[str, Any], agent: Any, subject: Any) -> Any:
     """What an agent with no scenario named becomes on ``subject``. What its user has changed since is kept."""
-    made_for = nearest_scenario(name, subject)
+    made_for = nearest_scenario(split_seed(name)[0], subject)
     if made_for == agent.made_for:
         same = copy(agent)
         del vars(same)["_choose"]
@@ -114,7 +116,7 @@ def load_agent(spec: str | os.PathLike[str], scenario: Any = None, **settings: A
     A built-in agent comes with its tuning or weights for ``scenario``, which may also be an ``Instance``. Where none
     ship, ``borrowed_from`` names those that it takes. Without a ``scenario`` it takes those for whatever it is scored
     on, and has ``paper``'s when you call it yourself. ``settings`` override a controller's, or go to a class named
-    by ``module:name``.
+    by ``module:name``. The "-v1" policies ship with the seeds 0, 1 and 2, as in "sac-v1@2"; the name alone is seed 0.
     """
     return find_agent(spec, scenario, settings)
 
@@ -122,7 +124,7 @@ def load_agent(spec: str | os.PathLike[str], scenario: Any = None, **settings: A
 def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, Any]) -> Any:
     """``load_agent``, for settings whose keys a user wrote."""
     name = os.fspath(spec)
-    built_in = isinstance(spec, str) and name in AGENTS
+    built_in = isinstance(spec, str) and split_seed(name)[0] in AGENTS
     if not built_in and not Path(name).exists():
         if all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")) and ":" in name:
             return _import_agent(name, settings)
@@ -139,4 +141,4 @@ def find_agent(spec: str | os.PathLike[str], scenario: Any, settings: dict[str, 
         return _labelled(_BASELINES[name](), name=name)
     if scenario is None:
         return _labelled(_pretrained(name, DEFAULT_SCENARIO, settings), _choose=partial(_choose, name, settings))
-    return _pretrained(name, nearest_scenario(name, scenario), settings)
+    return _pretrained(name, nearest_scenario(split_seed(name)[0], scenario), settings)

@@ -1,6 +1,7 @@
 """Which shipped tuning or weights a built-in agent uses on a scenario or an instance."""
 
 import json
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from wpmec_gym import SCENARIOS, InputError, Instance, Statistics, System, load_scenario
+from wpmec_gym.checks import check_choice
 from wpmec_gym.scenarios import ScenarioSource, built_in_name, first_slot_statistics
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
@@ -19,7 +21,17 @@ LEARNED = {  # The scenarios that each has weights for.
     name: tuple(scenario for scenario in SCENARIOS if (SHIPPED / f"{name}-{scenario}").is_dir())
     for name in (*FLAT_ALGORITHMS, "neural", *SHARED_ALGORITHMS)
 }
+SEEDS = ("0", "1", "2")  # Of each of the shared algorithms, on each scenario.
 DEFAULT_SCENARIO = "paper"  # Whose weights an agent holds while no scenario is named.
+
+
+def split_seed(spec: str) -> tuple[str, int]:
+    """An agent's name and the seed of its shipped run, from such as "sac-v1@2"."""
+    name, marked, seed = spec.partition("@")
+    if not marked or name not in SHARED_ALGORITHMS or os.path.exists(spec):
+        return spec, 0
+    check_choice(f"seed of {name}", seed, SEEDS)
+    return name, int(seed)
 
 
 @cache
@@ -112,7 +124,8 @@ def borrowed_from(agent: Any, scenario: Any = "paper") -> str | None:
 
     It is None if they were made for this very scenario, and for agents to which none ship.
     """
-    if not isinstance(agent, str) or (agent not in LEARNED and agent not in controller_tunings()):
+    agent = split_seed(agent)[0] if isinstance(agent, str) else None
+    if agent not in LEARNED and agent not in controller_tunings():
         return None
     nearest = nearest_scenario(agent, scenario)
     return None if nearest == _own_name(scenario) else nearest
@@ -124,5 +137,5 @@ def borrowing_note(agent: str, borrowed: str | None) -> str:
         return (
             f"{agent} has no weights for this problem, and plays its general policy: train --from general refines it."
         )
-    what = "weights" if agent in LEARNED else "tuning"
+    what = "tuning" if agent in controller_tunings() else "weights"
     return f"{agent} has no {what} for this problem, and borrows from {borrowed}." if borrowed else ""

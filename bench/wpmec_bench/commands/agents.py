@@ -48,10 +48,10 @@ def world(instance: Path | None, assumed_scenario: str | None, fields: dict[str,
 def what_was_played(agent: str, played: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """For JSON, and as notes."""
     from wpmec_agents import AGENTS
-    from wpmec_agents.common import borrowing_note
+    from wpmec_agents.common import borrowing_note, split_seed
     from wpmec_oracles.playing import describe_played
 
-    borrowed = played["weights"] if agent in AGENTS and played["borrowed"] else None
+    borrowed = played["weights"] if split_seed(agent)[0] in AGENTS and played["borrowed"] else None
     notes = [f"Played: {describe_played(played)}.", borrowing_note(agent, borrowed)]
     return {"borrowed_from": borrowed, "played": played}, [*filter(None, notes)]
 
