@@ -5,17 +5,20 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from wpmec_agents.registry import AGENTS, LEARNED
+from wpmec_bench.leaderboard.suite import VERSIONS, shipped_entries
 from wpmec_bench.runs import check_runs
 from wpmec_gym import InputError
-from wpmec_gym.checks import Settings
+from wpmec_gym.checks import Settings, check_choice, check_integer
 from wpmec_gym.files import PathLike, naming, read_document, write_text
 
 FORMAT_VERSION = 3
 DECISIONS_VERSION = 1
 SUFFIX = ".entry.json"
+_SAME = 1e-3  # A network in single precision repeats a cost this well on another processor.
 Amount = Annotated[float, Field(ge=0, le=1e300, strict=True)]
 
 
@@ -97,12 +100,37 @@ def read_entry(path: PathLike) -> Entry:
     with naming(path):
         if "suite_version" not in document:
             raise InputError("this is not a leaderboard entry: it has no suite_version")
+        if "extends" in document:
+            own = _first_run(document)
+            merged = _shipped_results(document.pop("extends"), document.get("name")) | own
+            own.clear()
+            own.update(merged)
         return Entry(**document)
 
 
-def write_entry(entry: Entry, path: Path) -> None:
+def _first_run(document: dict[str, Any]) -> dict[str, Any]:
+    runs = document.get("runs")
+    results = next(iter(runs.values())) if isinstance(runs, dict) and runs else document.get("results")
+    if not isinstance(results, dict):
+        raise InputError("an entry that extends another needs results or runs")
+    return results
+
+
+def _shipped_results(version: Any, name: Any) -> dict[str, Result]:
+    check_choice("name of an entry that extends another", name, AGENTS)
+    folder = shipped_entries(check_integer("extends", version, 1, VERSIONS[-1]))
+    return {key: next(iter(runs.values())) for key, runs in read_entry(folder / f"{name}{SUFFIX}").by_scenario.items()}
+
+
+def write_entry(entry: Entry, path: Path, extends: int | None = None) -> None:
+    """With ``extends``, a built-in agent's first run leaves out what its entry for that suite holds already."""
     document = entry.model_dump(mode="json", exclude={"results" if entry.runs else "runs"})
     document["format_version"] = FORMAT_VERSION
+    if extends:
+        own, document["extends"] = _first_run(document), extends
+        for key, earlier in _shipped_results(extends, entry.name).items():
+            if key in own and np.allclose(own[key]["energies"], np.array(earlier.energies), _SAME, 0):
+                del own[key]
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from wpmec_oracles.sampling import stream
 
 DATA = Path(__file__).parent / "data"
 VERSIONS = 1, 2
-FORMAT_VERSION = 2  # A suite without calibration is written as version 1.
+FORMAT_VERSION = 3  # A suite that extends no other is written as version 2, and without calibration as 1.
 _STREAM_SEED = 1  # Of every version, so that a later suite begins with the episodes of an earlier one.
 _ROUNDING = 1e-9  # Platforms differ by about 1e-15, and any redrawn number by far more than this.
 _ARRAYS = ("optimum", "lower_bound", "fingerprints")
@@ -87,9 +87,10 @@ def shipped_entries(version: int) -> Path:
     return DATA / f"suite-{version}"
 
 
-def save_suite(suite: Suite, folder: Path = DATA) -> None:
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION if suite.calibrated else 1}
-    document: dict[str, Any] = arrays | {"numpy": np.__version__, "scenarios": {}}
+def save_suite(suite: Suite, folder: Path = DATA, extends: int | None = None) -> None:
+    """With ``extends``, the suite is read back with that released version's scenarios before its own."""
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION if extends else 1 + suite.calibrated}
+    document: dict[str, Any] = arrays | {"numpy": np.__version__, "extends": extends, "scenarios": {}}
     for name, track in suite.tracks.items():
         arrays |= {f"{name}.{key}": getattr(track, key) for key in _ARRAYS}
         facts = {"episodes": len(track.optimum), "scatter": track.scatter, "floor": asdict(track.floor)}
@@ -104,7 +105,9 @@ def save_suite(suite: Suite, folder: Path = DATA) -> None:
 @cache
 def load_suite(version: int = VERSIONS[-1], folder: Path = DATA) -> Suite:
     document = read_document(folder / f"suite-v{version}.json", FORMAT_VERSION)
-    file, tracks = ArrayFile(folder / f"suite-v{version}.npz"), {}
+    file = ArrayFile(folder / f"suite-v{version}.npz")
+    earlier = load_suite(document["extends"]).tracks if document.get("extends") else {}
+    tracks = {name: replace(track, version=version) for name, track in earlier.items()}
     for name, facts in document["scenarios"].items():
         optimum, lower_bound, fingerprints = file.load(*(f"{name}.{key}" for key in _ARRAYS)).values()
         floor, calibration = Floor(**facts["floor"]), None
@@ -122,5 +125,5 @@ def find_suite(suite: Suite | int | None, wanted: int = VERSIONS[-1]) -> Suite:
     if suite is None:
         return load_suite(wanted if wanted in VERSIONS else VERSIONS[-1])
     if check_integer("suite", suite, 0) not in VERSIONS:
-        raise InputError(f"suite must be {' or '.join(map(str, VERSIONS))}, got {suite}")
+        raise InputError(f"suite must be from 1 to {VERSIONS[-1]}, got {suite}")
     return load_suite(int(suite))
