@@ -28,6 +28,8 @@ nav:
       - multi-agent.md
       - offline.md
   - Scores:
+      - scoring.md
+      - reporting.md
       - oracles.md
       - explain.md
       - floor.md
