@@ -83,7 +83,7 @@ def test_the_regret_is_a_reward_and_sums_to_minus_the_log_of_cost_over_the_optim
 
 
 def test_a_relative_reward_is_what_a_play_earned_above_the_others_of_its_episode():
-    plain, relative = (RepeatedVecEnv("wpmec/Drain-v1", 4, plays=2) for _ in range(2))
+    plain, relative = (RepeatedVecEnv("wpmec/Drain-v1", 4, plays=2, reward="energy") for _ in range(2))
     actions, rewards = np.linspace(-1, 1, 4)[:, None] * np.ones(19), []
     for envs in (plain, RelativeReward(relative)):
         envs.seed(0)
