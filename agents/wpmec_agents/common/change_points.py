@@ -4,16 +4,22 @@ In each slot, the last few slots are held against what came before: the scenario
 slots since. The evidence is a log-likelihood ratio, which chance brings to x with a probability near e⁻ˣ.
 """
 
+import math
+
 import numpy as np
 
 from wpmec_gym import Statistics
+from wpmec_gym.numerics import entry, kernel
 
 _LONGEST_WINDOW = 12  # slots
 # A known distribution is given up only on evidence that its own episodes all but never show. Means alone, as of a
 # trace, promise little. So does a system with few antennas in all, where such evidence would come too late.
 _SURE, _LIKELY, _SURE_ANTENNAS = 24.0, 3.0, 24
 _MOST_RICIAN = 30.0
+_USUAL_RENEWAL = 0.2  # What a further slot tells beside the first, where the fading's speed is not known.
 _CERTAIN, _TRUSTED_SLOTS = 1e12, 10.0
+_TASKS = 2  # The quantities are the downlink gain, the uplink gain and a task's size.
+_MEAN, _PRIOR, _RICIAN, _RENEWAL, _LEAST, _MOST = range(6)  # What is believed of each.
 
 
 def prior_slots(statistics: Statistics) -> float:
@@ -21,11 +27,77 @@ def prior_slots(statistics: Statistics) -> float:
     return _CERTAIN if statistics.process else 0.0 if statistics.square_arrivals is None else _TRUSTED_SLOTS
 
 
-def _surprise(ratio: np.ndarray, rician: np.ndarray) -> np.ndarray:
+@kernel
+def _surprise(ratio: float, rician: float) -> float:
     """The evidence of one Rician power that is ``ratio`` times its mean. Without line of sight, it is exponential."""
-    total = (1 + rician) * np.clip(ratio, 1e-30, 1e30)
-    tilt = 2 * total / (1 + np.sqrt(1 + 4 * rician * total))
-    return rician * (tilt - 1) ** 2 + tilt - 1 - np.log(tilt)
+    total = (1 + rician) * max(ratio, 1e-30)
+    tilt = 2 * total / (1 + math.sqrt(1 + 4 * rician * total))
+    return rician * (tilt - 1) ** 2 + tilt - 1 - math.log(tilt)
+
+
+@kernel
+def _evidence(
+    window: np.ndarray, since: np.ndarray, beliefs: np.ndarray, trusted: bool, antennas: int, alone: np.ndarray
+) -> float:
+    """That a window has a level of its own, for one user or for all alike. Both hold sums, and then their counts."""
+    alone[:], together = 0.0, 0.0
+    for what in range(3):
+        inner = outer = late = early = 0.0
+        least_rician = _MOST_RICIAN
+        for k in range(len(alone)):
+            belief, count = beliefs[what, k], window[1, what, k]
+            prior, rician = belief[_PRIOR] * trusted, belief[_RICIAN] * trusted
+            earlier = since[1, what, k] - count + prior
+            if count == 0 or earlier == 0:
+                continue
+            usual = max(since[0, what, k] - window[0, what, k] + prior * belief[_MEAN], 1e-300) / earlier
+            mean, looks = window[0, what, k] / count, 1 if what == _TASKS else antennas
+            renewal = belief[_RENEWAL] if trusted or what == _TASKS else _USUAL_RENEWAL
+            count, earlier = 1 + (count - 1) * renewal, 1 + (earlier - 1) * renewal
+            pooled = (count * mean + earlier * usual) / (count + earlier)
+            count, earlier = looks * count, looks * earlier
+            alone[k] += count * _surprise(mean / pooled, rician) + earlier * _surprise(usual / pooled, rician)
+            inner, late = inner + count, late + count * mean / pooled
+            outer, early = outer + earlier, early + earlier * usual / pooled
+            least_rician = min(least_rician, rician)
+        if inner > 0:
+            together += inner * _surprise(late / inner, least_rician) + outer * _surprise(early / outer, least_rician)
+    for value in alone:
+        together = max(together, value)
+    return together
+
+
+@kernel
+def _add(slot: np.ndarray, sums: np.ndarray) -> None:
+    for what in range(3):
+        for k in range(slot.shape[1]):
+            sums[0, what, k] += slot[what, k]
+            sums[1, what, k] += slot[what, k] > 0
+
+
+@entry("the change detector")
+def _best_windows(
+    recent: np.ndarray, since: np.ndarray, lengths: np.ndarray, limits: np.ndarray, beliefs: np.ndarray, antennas: int
+) -> None:
+    """Take in each episode's newest slot, the first of ``recent``. ``lengths`` are the slots at its present level.
+
+    Each length is replaced by that of the window with the most evidence, or by zero if none passes the limit.
+    ``limits`` has the limit and whether the beliefs still hold, for each episode.
+    """
+    for row in range(len(recent)):
+        newest, most, trusted, best = recent[row, 0], limits[row, 0], limits[row, 1] > 0, 0
+        window, alone = np.zeros(since.shape[1:]), np.empty(since.shape[3])
+        _add(newest, since[row])
+        for length in range(1, min(lengths[row], recent.shape[1]) + 1):
+            _add(recent[row, length - 1], window)
+            evidence = _evidence(window, since[row], beliefs, trusted, antennas, alone)
+            if evidence > most:
+                most, best = evidence, length
+        for k in range(newest.shape[1] * trusted):
+            size = newest[_TASKS, k]
+            if 0 < size < beliefs[_TASKS, k, _LEAST] or size > beliefs[_TASKS, k, _MOST]:
+                best = 1
+        lengths[row] = best
 
 
 class ChangeDetector:
@@ -33,49 +105,32 @@ class ChangeDetector:
 
     def __init__(self, statistics: Statistics, episodes: int = 1) -> None:
         users, antennas, process = statistics.system.num_users, statistics.system.num_antennas, statistics.process
-        self.start = np.zeros(episodes, int)  # the first slot at the present level
+        self.start = np.zeros(episodes, np.int64)  # the first slot at the present level
         self.changed = np.zeros(episodes, bool)  # whether the statistics have been given up
-        self._sums = [np.zeros((2, episodes, 3, users))]  # up to each slot: the values, and how many there were
-        self._means = np.array([statistics.downlink_gain, statistics.uplink_gain, statistics.task_bits])
-        self._prior, self._process = prior_slots(statistics), process
-        self._looks, self._rician = np.array([[antennas], [antennas], [1]]), np.zeros((3, users))
-        self._renewal, self._likely = np.ones((3, 1)), _LIKELY + np.log(users * antennas)
-        self._sure = self._likely
+        self._slots, self._antennas, self._likely = 0, antennas, _LIKELY + 2 * math.log(users * antennas)
+        self._recent, self._since = np.zeros((episodes, _LONGEST_WINDOW, 3, users)), np.zeros((episodes, 2, 3, users))
+        self._beliefs = beliefs = np.zeros((3, users, 6))
+        beliefs[..., _MEAN] = statistics.downlink_gain, statistics.uplink_gain, statistics.task_bits
+        beliefs[..., _PRIOR] = prior_slots(statistics) * (beliefs[..., _MEAN] > 0)
+        beliefs[..., _RENEWAL], beliefs[..., _MOST], limit = 1.0, np.inf, self._likely
+        beliefs[:_TASKS, :, _RENEWAL] = _USUAL_RENEWAL
         if process:
             scattered = np.maximum(process.scattered_gain * antennas, process.mean_gain / (1 + _MOST_RICIAN))
-            self._rician[:2] = np.maximum(process.mean_gain / scattered - 1, 0.0)
-            self._renewal[:2] = (1 - process.correlation) / (1 + process.correlation)
-            self._sure += (_SURE - self._likely) * min(users * antennas / _SURE_ANTENNAS, 1.0)
+            beliefs[:_TASKS, :, _RICIAN] = np.maximum(process.mean_gain / scattered - 1, 0.0)
+            beliefs[:_TASKS, :, _RENEWAL] = (1 - process.correlation) / (1 + process.correlation)
+            beliefs[_TASKS, :, _LEAST], beliefs[_TASKS, :, _MOST] = process.min_bits * 0.999, process.max_bits * 1.001
+            limit += (_SURE - limit) * min(users * antennas / _SURE_ANTENNAS, 1.0)
+        self._limits = np.tile([limit, 1.0], (episodes, 1))
 
     def see(self, downlink: np.ndarray, uplink_gain: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
         """Take in the episodes' next slot, and say which of them it shows to have changed."""
-        values = np.stack([(np.abs(downlink) ** 2).sum(axis=-1), uplink_gain, arrivals], axis=1)
-        self._sums.append(self._sums[-1] + [values, values > 0])
-        slots, rows = len(self._sums) - 1, np.arange(len(values))
-        firsts = np.arange(max(slots - _LONGEST_WINDOW, 0), slots)
-        evidence = self._evidence(np.stack(self._sums[firsts[0] : slots], axis=1))
-        evidence[firsts[:, None] < self.start] = 0.0
-        if self._process:
-            sizes = self._process.min_bits * (1 - 1e-9), self._process.max_bits * (1 + 1e-9)
-            impossible = ((arrivals > 0) & (arrivals < sizes[0]) | (arrivals > sizes[1])).any(axis=1)
-            evidence[-1, impossible & ~self.changed] = np.inf
-        best = evidence.argmax(axis=0)
-        found = evidence[best, rows] > np.where(self.changed, self._likely, self._sure)
-        self.start, self.changed = np.where(found, firsts[best], self.start), self.changed | found
-        return found
-
-    def _evidence(self, until: np.ndarray) -> np.ndarray:
-        """(windows, episodes), from the sums up to each window. One user may have changed, or all alike."""
-        origin = np.stack([self._sums[slot][:, row] for row, slot in enumerate(self.start)], axis=1)
-        (inside, count), (outside, earlier) = self._sums[-1][:, None] - until, np.maximum(until - origin[:, None], 0.0)
-        trusted = ~self.changed[:, None, None]
-        prior = self._prior * trusted * (self._means > 0)
-        earlier, known = earlier + prior, (earlier + prior > 0) & (count > 0)
-        usual = (outside + prior * self._means) * count
-        ratio = np.divide(inside * earlier, usual, out=np.ones_like(inside), where=known & (usual > 0))
-        independent = np.minimum(count, 1 + (count - 1) * np.where(trusted, self._renewal, 1.0))
-        weight = self._looks * independent * earlier / np.maximum(independent + earlier, 1.0)
-        rician, total = self._rician * trusted, weight.sum(axis=-1)
-        alone = (weight * _surprise(ratio, rician)).sum(axis=-2).max(axis=-1)
-        common = np.divide((weight * ratio).sum(axis=-1), total, out=np.ones_like(total), where=total > 0)
-        return np.maximum(alone, (total * _surprise(common, rician.min(axis=-1))).sum(axis=-1))
+        recent, self._slots = self._recent, self._slots + 1
+        recent[:, 1:] = recent[:, :-1]
+        recent[:, 0, 0], recent[:, 0, 1], recent[:, 0, 2] = (np.abs(downlink) ** 2).sum(axis=-1), uplink_gain, arrivals
+        lengths = self._slots - self.start
+        _best_windows(recent, self._since, lengths, self._limits, self._beliefs, self._antennas)
+        for row in lengths.nonzero()[0]:
+            window = recent[row, : lengths[row]]
+            self._since[row], self._limits[row] = (window.sum(axis=0), (window > 0).sum(axis=0)), (self._likely, 0.0)
+            self.start[row], self.changed[row] = self._slots - lengths[row], True
+        return lengths > 0

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,11 +8,11 @@ from wpmec_gym import SCENARIOS, WpmecEnv
 from wpmec_oracles import scored_instances
 
 
-def follow(scenario, episodes, disturb=lambda *slots: None):
+def follow(scenario, episodes, disturb=lambda *slots: None, **told):
     instances = scored_instances(scenario, episodes, split="validation")
     slots = [np.array([getattr(one, key) for one in instances]) for key in ("downlink", "uplink_gain", "arrivals")]
     disturb(*slots)
-    detector = ChangeDetector(WpmecEnv(scenario).statistics, episodes)
+    detector = ChangeDetector(replace(WpmecEnv(scenario).statistics, **told), episodes)
     found = np.array([detector.see(*(values[:, slot] for values in slots)) for slot in range(slots[0].shape[1])])
     return detector, found
 
@@ -18,6 +20,10 @@ def follow(scenario, episodes, disturb=lambda *slots: None):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_a_scenarios_own_episodes_raise_no_alarm(scenario):
     assert not follow(scenario, 40)[1].any()
+
+
+def test_few_raise_one_where_the_distribution_is_not_known():
+    assert follow("shared-band", 200, process=None)[0].changed.mean() < 0.1
 
 
 @pytest.mark.parametrize(("users", "decibels"), [(6, -10), (6, 10), (1, -30), (1, 30)])
