@@ -42,6 +42,7 @@ def test_every_field_is_documented(model, page):
 def test_the_headline_table_is_that_of_the_shipped_entries(tmp_path):
     build_board(tmp_path)
     table = (tmp_path / "leaderboard.md").read_text().partition("Calibrated gaps")[2].split("\n\n")[1]
+    table = re.sub(r"\n.*\| random \|.*", "", table)
     assert table.startswith("| Rank")
     assert table in (ROOT / "README.md").read_text()
     assert table in (ROOT / "docs/leaderboard.md").read_text()

@@ -28,7 +28,8 @@ def test_a_stored_entry_and_its_decisions_verify():
     assert [finding.check for finding in findings if finding.passed][-3:] == ["bound", "floor", "replay"]
 
 
-def test_a_stored_neural_policy_of_format_2_gives_the_stored_report():
-    folder = STORED.with_name("format-2") / "neural"
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_neural_policy_of_a_later_format_gives_the_stored_report(version):
+    folder = STORED.with_name(f"format-{version}") / "neural"
     policy, report = load_policy(folder), json.loads((folder / "report.json").read_text())
     assert evaluate(policy, policy.scenario, 2).costs.tolist() == near(report["costs"], 1e-3)

@@ -27,7 +27,7 @@ Entries = Annotated[list[Path] | None, typer.Argument(help="Entries, or folders 
 
 
 def _suite(default: str) -> Any:
-    return typer.Option(metavar="VERSION", help="The version of the suite: 1 or 2.", show_default=default)
+    return typer.Option(metavar="VERSION", help="The version of the suite: 1, 2 or 3.", show_default=default)
 
 
 def _show_entry(path: Path, as_json: bool) -> None:
@@ -92,7 +92,7 @@ def run(
     overrides: Overrides = None,
     env_version: EnvVersion = None,
     wrappers: Wrappers = None,
-    suite: Annotated[int | None, _suite("2")] = None,
+    suite: Annotated[int | None, _suite("3")] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
@@ -187,7 +187,7 @@ def verify(
 def build(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the board. Entries in it are added.")],
     entries: Entries = None,
-    suite: Annotated[int | None, _suite("that of your entries, or 2")] = None,
+    suite: Annotated[int | None, _suite("that of your entries, or 3")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Build the page, and its Markdown, CSV and LaTeX tables, from the shipped entries and yours."""

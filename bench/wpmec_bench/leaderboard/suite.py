@@ -18,7 +18,7 @@ from wpmec_oracles import Floor
 from wpmec_oracles.sampling import stream
 
 DATA = Path(__file__).parent / "data"
-VERSIONS = 1, 2
+VERSIONS = 1, 2, 3
 FORMAT_VERSION = 3  # A suite that extends no other is written as version 2, and without calibration as 1.
 _STREAM_SEED = 1  # Of every version, so that a later suite begins with the episodes of an earlier one.
 _ROUNDING = 1e-9  # Platforms differ by about 1e-15, and any redrawn number by far more than this.

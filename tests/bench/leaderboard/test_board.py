@@ -12,7 +12,7 @@ from wpmec_bench.leaderboard.entries import Result, read_entry, write_entry
 from wpmec_bench.leaderboard.suite import load_suite, shipped_entries
 from wpmec_gym import InputError
 
-OLD, DATA = shipped_entries(1), shipped_entries(2)
+OLD, DATA = shipped_entries(1), shipped_entries(3)
 NASTY = '=1+1 <img src=x onerror="window.hit=1"> | \\input{a} 100% & _x_ [l](u)'
 
 
@@ -87,9 +87,15 @@ def test_entries_of_suite_1_still_rank_on_a_board_of_their_own(tmp_path):
     assert (old["overall", "mpc (2)"]["rank"], old["drain", "mpc (2)"]["calibrated_gap"]) == ("5", "")
     assert len(build_board(tmp_path, [DATA / "zero.entry.json"])) == 8
     assert table(tmp_path / "suite-1") == old
-    assert table(tmp_path)["sensor", "zero"]["suite_version"] == "2"
+    assert table(tmp_path)["sensor", "zero"]["suite_version"] == "3"
     with pytest.raises(InputError, match=r"old\.entry\.json.*suite version 1, not 2"):
         build_board(tmp_path, suite=2)
+
+
+def test_suite_2_ranks_as_it_was_released(tmp_path):
+    build_board(tmp_path, suite=2)
+    order = ["neural", "tree-mpc", "ppo-v1", "mpc", "lyapunov", "td3-v1", "sac-v1", "zero", "myopic", "random"]
+    assert [table(tmp_path)["overall", name]["rank"] for name in order] == [str(rank) for rank in range(1, 11)]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
@@ -105,7 +111,7 @@ def test_the_page_is_self_contained_sorts_and_fits_a_phone(board):
         assert (requests, errors, page.evaluate("window.hit")) == ([(board / "index.html").as_uri()], [], None)
         assert NASTY in page.locator("#paper bdi").all_inner_texts()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert page.locator("svg line.floor").count() == 8
+        assert page.locator("svg line.floor").count() == 9
 
         def times():
             cells = page.locator("#drain tbody td:last-child").all()

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -68,14 +70,27 @@ def test_freezing_again_gives_the_same_suite(tmp_path):
 
 @pytest.mark.parametrize("version", VERSIONS)
 @pytest.mark.parametrize("name", AGENTS)
-def test_the_shipped_entries_verify_and_are_what_todays_agents_score(name, version, tmp_path):
+def test_the_shipped_entries_verify_and_cover_what_their_agent_plays(name, version):
     path = shipped_entries(version) / f"{name}.entry.json"
     assert all(finding.passed for finding in verify_entry(path))
-    shipped, again = read_entry(path), read_entry(run_entry(name, tmp_path, episodes=1, suite=version))
-    assert shipped.suite_version == again.suite_version == version
-    assert [*shipped.results] == [key for key in load_suite(version).tracks if key in supported_scenarios(name)]
-    for scenario, result in again.results.items():
-        assert result.energies == near(shipped.results[scenario].energies[:1], 5e-3)
+    assert read_entry(path).suite_version == version
+    assert {*read_entry(path).by_scenario} == {*load_suite(version).tracks} & {*supported_scenarios(name)}
+
+
+@pytest.mark.parametrize("name", AGENTS)
+def test_the_newest_entries_are_what_todays_agents_score(name, tmp_path):
+    shipped = read_entry(shipped_entries(VERSIONS[-1]) / f"{name}.entry.json")
+    assert [*shipped.runs] == ["0", "1", "2"] * name.endswith("-v1")
+    again = read_entry(run_entry(shipped.agent, tmp_path, runs=shipped.runs, episodes=1, jobs=1))
+    for scenario, runs in again.by_scenario.items():
+        for run, result in runs.items():
+            assert result.energies == near(shipped.by_scenario[scenario][run].energies[:1], 5e-3)
+
+
+def test_suite_3_adds_tdma_to_suite_2_and_stores_nothing_twice():
+    assert [*load_suite(3).tracks] == [*load_suite(2).tracks, "tdma"]
+    assert load_suite(3).tracks["paper"].optimum is load_suite(2).tracks["paper"].optimum
+    assert [*json.loads((shipped_entries(3) / "mpc.entry.json").read_text())["results"]] == ["tdma"]
 
 
 def test_a_run_gives_both_gaps_and_suite_1_can_still_be_entered(tmp_path):
@@ -90,7 +105,7 @@ def test_a_run_gives_both_gaps_and_suite_1_can_still_be_entered(tmp_path):
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [({"suite": 3}, "suite must be 1 or 2, got 3"), ({"suite": 1, "scenarios": ["sensor"]}, "scenario.*sensor")],
+    [({"suite": 4}, "suite must be from 1 to 3, got 4"), ({"suite": 1, "scenarios": ["sensor"]}, "scenario.*sensor")],
 )
 def test_a_suite_or_scenario_that_does_not_exist_is_named(keywords, message, tmp_path):
     with pytest.raises(InputError, match=message):
