@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from wpmec_agents import load_agent
+from wpmec_agents.actor_critic.user_features import fill_user_features
 from wpmec_gym import WpmecEnv, WpmecError, load_scenario
+from wpmec_gym.environments import SHARED_FEATURES
 from wpmec_gym.numerics import cache_folder
 from wpmec_oracles import causal_floor
 from wpmec_oracles.solvers import solver_builds
@@ -29,12 +31,17 @@ def _invert(scenario: str) -> None:
 
 
 def _decide() -> None:
-    """The neural policy's kernels include the controllers' priced beam."""
-    env = WpmecEnv("drain", version=1)
+    """Under time sharing the neural policy needs all its kernels. They include those of the controllers."""
+    env = WpmecEnv("tdma", version=1)
     env.reset(seed=0)
-    agent = load_agent("neural", "drain")
+    agent = load_agent("neural", "tdma")
     agent.begin(env.statistics, np.random.default_rng(0))
     agent.act(env.state)
+
+
+def _read_features() -> None:
+    """Only training needs this. One user with no entries of its own leaves just the shared ones."""
+    fill_user_features(np.zeros((1, SHARED_FEATURES), np.float32), np.zeros((1, 1, SHARED_FEATURES), np.float32))
 
 
 def _price() -> None:
@@ -45,7 +52,8 @@ def builds() -> list[Callable[[], None]]:
     """Jobs that between them compile every kernel, the longest first."""
     kinds, solvers = ("tdma", "paper"), [*solver_builds().values()]
     steps = [partial(_step, kind, mode) for mode in ("default", "physical") for kind in kinds]
-    return [*solvers[:3], *steps, *(partial(_invert, kind) for kind in kinds), _price, _decide, *solvers[3:]]
+    inverses = [partial(_invert, kind) for kind in kinds]
+    return [*solvers[:3], *steps, *inverses, _price, _decide, *solvers[3:], _read_features]
 
 
 def compile_kernels(jobs: int | None = None, progress: bool = False) -> Path:

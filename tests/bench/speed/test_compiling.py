@@ -9,7 +9,7 @@ from wpmec_gym import WpmecError
 
 # In a fresh process, a kernel has just the signatures that were called. Prints their numbers before and after real use.
 BUILD_THEN_USE = """
-import importlib, json, pathlib, re, sys, warnings
+import importlib, json, pathlib, re, tempfile, warnings
 import numpy as np
 import wpmec_agents as agents, wpmec_bench, wpmec_gym as gym, wpmec_oracles as oracles
 
@@ -45,6 +45,8 @@ for name, fields in (("bursty", {"randomize": {"distance": (2, 5)}}), ("sensor",
                 env.step(env.action_space.sample())
     single.encode_action(single.action_space.sample())
     oracles.causal_floor(gym.load_scenario(name, num_slots=3), nodes=7, trees=2, jobs=1)
+with tempfile.TemporaryDirectory() as folder:
+    agents.train("td3-v1", "drain", folder, steps=64)
 oracles.causal_floor(gym.load_scenario("bursty", num_slots=3), method="prices", children=2, trees=2, jobs=1)
 print(json.dumps([built, count()]))
 """
