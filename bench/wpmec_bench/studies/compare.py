@@ -17,7 +17,7 @@ from wpmec_bench.runs import check_runs, label, places, policies, without_places
 from wpmec_bench.studies.comparison import Comparison
 from wpmec_bench.studies.rows import OPTIMUM, Row, value_text
 from wpmec_bench.studies.schemes import solve_schemes
-from wpmec_gym import InputError, Scenario, WpmecError
+from wpmec_gym import InputError, Scenario, WpmecError, load_scenario
 from wpmec_gym.checks import check_choice, check_integer
 from wpmec_gym.environments import env_keywords, scenario_of
 from wpmec_gym.scenarios import built_in_name
@@ -189,6 +189,8 @@ def compare(
             check_choice("option", key, _OPTIONS)
     assumed = {} if assumed_scenario is None else {"assumed_scenario": scenario_of(assumed_scenario)}
     tuned_for = None if tuned_for is None else scenario_of(tuned_for)
+    if assumed:
+        load_scenario(assumed["assumed_scenario"])  # A fault here is no agent's, so it must not become holes.
     varied, points = _points(scenario, over, split, fields)
     settings = {name: options.setdefault(name, {}).pop("settings", {}) for name in methods}
     loaded = [

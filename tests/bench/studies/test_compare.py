@@ -62,9 +62,12 @@ def test_an_agent_that_cannot_play_a_value_leaves_a_hole_there_only(study):
 
 
 def test_rows_are_tied_by_a_paired_test(study):
-    assert study.row("zero", 6).tied_with == ("twins",)
-    change, (low, high) = study.row("zero", 6).difference(study.row("myopic", 6))
-    assert low < change < high < 0
+    zero = study.row("zero", 6)
+    assert set(zero.tied_with) == {"twins", "myopic", "myopic (scheme)"}
+    change, (low, high) = zero.difference(study.row("myopic", 6))
+    assert low < change < 0 < high
+    change, (low, high) = zero.difference(study.row("joint", 6))
+    assert 0 < low < change < high
 
 
 def test_each_optimum_is_solved_once(monkeypatch):
