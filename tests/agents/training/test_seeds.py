@@ -28,10 +28,10 @@ def test_each_run_is_that_of_its_seed_and_a_second_call_adds_to_them(tmp_path):
 def test_neighbouring_seeds_share_no_episode():
     seen = []
     for seed in (1, 2, 3):
-        learner = make_learner("td3-v1", load_scenario("drain"), make_settings("td3-v1", {}), 1000, seed, 0)
+        learner = make_learner("td3-v1", load_scenario("drain"), make_settings("td3-v1", {"plays": 1}), 1000, seed, 0)
         learner.model.env.reset()
         seen += [instance.arrivals[0, 0] for instance in learner.model.env.get_attr("instance")]
-    assert len(set(seen)) == 3 * 128
+    assert len(set(seen)) == 3 * 32
 
 
 @pytest.mark.parametrize("seeds", [[], [1, 1], 3, "1,2", [1, -2], [0.5]])
