@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from wpmec_agents.actor_critic.user_features import OUTPUTS
 
 _TERMS = 3  # for each entry of the action, in the additive critic
-_PULL = 0.02  # on the mean square of TD3's action, in the rewards' standard deviations
+_PULL = 0.1  # on TD3's action, towards zero, in the rewards' standard deviations
+_BLUR = 0.25  # the deviation of the noise over which TD3's actor is judged
 
 
 class ValueHead(nn.Sequential):
@@ -83,5 +84,9 @@ class AdditiveCritic(SharedCritic):
         return self.features_extractor(observations), torch.cat(terms, dim=2)
 
     def q1_forward(self, obs: Tensor, actions: Tensor) -> Tensor:
-        """Only TD3's actor asks for this. It is pulled towards zero, as a bid below that would learn nothing more."""
-        return super().q1_forward(obs, actions) - _PULL * (actions**2).mean(dim=1, keepdim=True)
+        """Only TD3's actor asks for this, and it gets two things that SAC's has from its entropy.
+
+        Noise lets it see across the step at zero. A barrier keeps it off the box's ends, where it would learn no more.
+        """
+        barrier = torch.log1p(1e-6 - actions**2).mean(dim=1, keepdim=True)
+        return super().q1_forward(obs, actions + _BLUR * torch.randn_like(actions)) + _PULL * barrier

@@ -69,6 +69,7 @@ class SharedSacSettings(_SharedOffPolicySettings):
 class SharedTd3Settings(_SharedOffPolicySettings):
     """TD3 on version 1, with weights shared by the users."""
 
+    learning_rate: float = Field(3e-3, gt=0)
     action_noise: float = Field(0.3, ge=0)
 
 
