@@ -7,7 +7,7 @@ import numpy as np
 from wpmec_agents import load_agent
 from wpmec_bench.studies.disturbances import KINDS, case_costs, draw_case
 
-HALVES = {"tuning": range(48), "held-out": range(48, 96)}
+HALVES = {"tuning": range(96), "held-out": range(96, 192)}
 
 
 def main() -> None:

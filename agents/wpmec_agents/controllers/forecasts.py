@@ -13,6 +13,7 @@ from wpmec_oracles.sampling import sample_tree
 
 _POOLING = 2.0  # A user's mean task counts the other users' as this many samples of its own.
 _SETTLED_SLOTS = 6  # A level that rests on fewer may be a passing fade, or one large task.
+_MOST_RECOVERY = 2.0  # Half of such falls are taken to pass, which halves the mean price of energy.
 
 
 def fit_process(history: Sequence[SlotState]) -> Process:
@@ -47,6 +48,14 @@ class Forecaster:
     def settled(self) -> bool:
         """Whether the last forecast rests on enough to buy energy ahead for."""
         return self._knows_process or len(self._history) - self._changes.start[0] >= _SETTLED_SLOTS
+
+    @property
+    def recovery(self) -> np.ndarray:
+        """A factor on each user's future downlink gain. A fall that has only just been seen may be a passing outage."""
+        if self.settled or not self._changes.changed[0]:
+            return np.ones(1)
+        fall = self._statistics.downlink_gain / (np.abs(self._history[-1].downlink) ** 2).sum(axis=1)
+        return np.clip(fall, 1.0, _MOST_RECOVERY)
 
     @property
     def _knows_process(self) -> bool:

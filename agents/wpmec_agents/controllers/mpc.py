@@ -34,7 +34,7 @@ class _Predictive(Settings, Pretrained):
     def forecast(self, state: SlotState) -> Tree:
         """The futures to plan on, rooted at this slot. It takes the place of this slot's ``act``."""
         tree = self._draw(state)
-        tree.downlink[1:] *= np.sqrt(self.gain_factor)
+        tree.downlink[1:] *= np.sqrt(self.gain_factor * self._forecaster.recovery)[:, None]
         return tree
 
     def act(self, state: SlotState) -> dict[str, Any]:

@@ -24,6 +24,12 @@ def test_in_a_case_of_each_kind(number):
     )
 
 
+def test_where_an_outage_looks_like_a_lasting_fade():
+    case = draw_case(56, 30)
+    costs = case_costs(case, {name: load_agent(name, case.scenario) for name in ("zero", "mpc")})
+    assert costs["mpc"] <= 1.5 * costs["zero"]
+
+
 def test_where_a_recording_falls_by_20_db(tmp_path):
     np.savetxt(tmp_path / "rssi.csv", np.repeat([-70, -90], [78, 22]), header="rssi", comments="")
     scenario = load_scenario("drain", **ONE_LINK, channel_trace={"path": tmp_path / "rssi.csv", "values": "power_db"})
