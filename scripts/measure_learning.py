@@ -1,8 +1,8 @@
 """Measure the figures of docs/training.md and docs/environment.md, each beside ``zero`` on the same fresh episodes.
 
 python scripts/measure_learning.py stock ALGORITHM SCENARIO STEPS [SEED ...]   SB3 with every default
-python scripts/measure_learning.py agents SCENARIO EPISODES AGENT ...          built-in agents
-python scripts/measure_learning.py box SCENARIO EPISODES                       corners, and neural through the box
+python scripts/measure_learning.py agents SCENARIO EPISODES AGENT ...          built-in agents, over their runs
+python scripts/measure_learning.py box SCENARIO EPISODES AGENT ...             corners, and agents through the box
 """
 
 import itertools
@@ -14,17 +14,13 @@ import gymnasium as gym
 import numpy as np
 
 from wpmec_agents import load_agent
+from wpmec_agents.common.pretrained import SEEDS, SHARED_ALGORITHMS
 from wpmec_bench.text.numbers import percent, with_interval
 from wpmec_gym import WpmecEnv, WpmecVectorEnv
 from wpmec_gym.scenarios import env_id
-from wpmec_oracles import Report, evaluate
+from wpmec_oracles import evaluate, evaluate_runs
 
 SEED = 2026
-
-
-def compare(label: str, report: Report, other: Report, name: str = "zero") -> None:
-    difference = with_interval(*report.difference(other))
-    print(f"{label}: gap {percent(report.gap)}, minus {name}'s {difference}, cost ratio {report.cost / other.cost:.3f}")
 
 
 def stock(algorithm: str, scenario: str, steps: str, *seeds: str) -> None:
@@ -39,19 +35,20 @@ def stock(algorithm: str, scenario: str, steps: str, *seeds: str) -> None:
         started = time.process_time()
         model.learn(int(steps))
         label = f"{algorithm} on {scenario}, seed {seed}, {steps} steps in {time.process_time() - started:.0f} s"
-        compare(label, evaluate(model, scenario, episodes, SEED), zero)
+        report = evaluate(model, scenario, episodes, SEED)
+        print(f"{label}: minus zero's {with_interval(*report.difference(zero))}, ratio {report.cost / zero.cost:.3f}")
 
 
 def agents(scenario: str, episodes: str, *names: str) -> None:
     zero = evaluate(load_agent("zero"), scenario, int(episodes), SEED)
     print(f"zero on {scenario}: gap {with_interval(zero.gap, zero.gap_ci)}, drops {zero.dropped_share:.2%}")
-    reports = {name: evaluate(load_agent(name, scenario), scenario, int(episodes), SEED) for name in names}
-    for name, report in reports.items():
-        compare(f"{name} (drops {report.dropped_share:.2%})", report, zero)
+    for name in names:
+        runs = [f"{name}@{seed}" for seed in SEEDS] if name in SHARED_ALGORITHMS else [name]
+        method = evaluate_runs([load_agent(run, scenario) for run in runs], scenario, int(episodes), SEED)
+        print(f"{name}: gap {percent(method.gap)}, minus zero's {with_interval(*method.difference(zero))}")
         if zero.floor:
-            print(f"  that is {(zero.gap - report.gap) / (zero.gap - zero.floor.floor):.0%} of the way to the floor")
-        if "mpc" in reports and name != "mpc":
-            compare(f"  {name}", report, reports["mpc"], "mpc")
+            shares = [(zero.gap - report.gap) / (zero.gap - zero.floor.floor) for report in method.reports]
+            print(f"  {np.mean(shares):.0%} of the way to the floor; by run:", *(f"{share:.0%}" for share in shares))
 
 
 class ThroughTheBox(gym.ActionWrapper):
@@ -76,7 +73,7 @@ def _controller_costs(name: str, scenario: str, env: gym.Env, episodes: int) -> 
     return costs
 
 
-def box(scenario: str, episodes: str) -> None:
+def box(scenario: str, episodes: str, *names: str) -> None:
     envs, rng = WpmecVectorEnv(int(episodes), scenario, version=1), np.random.default_rng(SEED)
     system, shape = envs.statistics.system, envs.action_space.shape
 
@@ -89,13 +86,13 @@ def box(scenario: str, episodes: str) -> None:
     corners += [rng.choice([-1, 1], shape[1]) for _ in range(16)]
     worst, random = max(cost(corner.copy) for corner in corners), cost(lambda: rng.uniform(-1, 1, shape))
     print(f"{scenario}: the worst of 32 corners costs {worst / zero:.2f} times zero, random play {random / zero:.2f}")
-    projected = _controller_costs("neural", scenario, ThroughTheBox(scenario), envs.num_envs)
-    print(f"  neural through the box costs {projected.sum() / zero:.3f} times zero")
-    if scenario in ("paper", "shared-band"):
-        mpc = _controller_costs("mpc", scenario, WpmecEnv(scenario, version=1, action_mode="physical"), envs.num_envs)
-        saved = (mpc - projected) / mpc.mean()
-        margin = 1.96 * saved.std() / np.sqrt(len(saved))
-        print(f"  neural through the box spends {saved.mean():.1%} ± {margin:.1%} less than mpc")
+    physical = WpmecEnv(scenario, version=1, action_mode="physical")
+    direct = {name: _controller_costs(name, scenario, physical, envs.num_envs) for name in {"mpc", *names}}
+    for name in names:
+        projected = _controller_costs(name, scenario, ThroughTheBox(scenario), envs.num_envs)
+        kept, saved = (zero - projected.sum()) / (zero - direct[name].sum()), direct["mpc"] - projected
+        mean, margin = np.array([saved.mean(), 1.96 * saved.std() / np.sqrt(len(saved))]) / direct["mpc"].mean()
+        print(f"  through the box {name} keeps {kept:.0%} of its gain, and saves {mean:.1%} ± {margin:.1%} over mpc")
 
 
 if __name__ == "__main__":
