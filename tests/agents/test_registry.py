@@ -7,7 +7,7 @@ import pytest
 
 from support import changed, python, reference
 from wpmec_agents import AGENTS, Mpc, borrowed_from, load_agent
-from wpmec_agents.common.pretrained import LEARNED
+from wpmec_agents.common.pretrained import LEARNED, SEEDS, SHARED_ALGORITHMS
 from wpmec_gym import InputError, WpmecEnv, draw_instance, load_scenario
 from wpmec_oracles import evaluate
 from wpmec_oracles.playing.episodes import make_env, play
@@ -31,10 +31,11 @@ def test_changing_the_future_leaves_earlier_decisions_alone(name, replayed, cut)
     assert not np.array_equal(schedules[0]["local_bits"][cut:], schedules[1]["local_bits"][cut:])
 
 
-def test_ppo_has_learned_beside_the_untrained_network():
+@pytest.mark.parametrize("method", SHARED_ALGORITHMS)
+def test_shipped_methods_have_learned_beside_the_untrained_network(method):
     for scenario, episodes in (("paper", 300), ("drain", 50), ("shared-band", 50), ("near-far", 100), ("sensor", 20)):
         trained, untrained = (
-            evaluate(load_agent(name, scenario), scenario, episodes, split="validation") for name in ("ppo-v1", "zero")
+            evaluate(load_agent(name, scenario), scenario, episodes, split="validation") for name in (method, "zero")
         )
         assert trained.difference(untrained)[1][1] < 0
 
@@ -47,6 +48,18 @@ def test_shipped_policies_were_trained_for_their_scenario(name, scenario):
         evaluate(agent, scenario, 4, split="validation").gap
         < evaluate(load_agent("random"), scenario, 4, split="validation").gap
     )
+
+
+@pytest.mark.parametrize("name", SHARED_ALGORITHMS)
+def test_three_seeds_ship_and_the_name_alone_is_the_first(name):
+    for scenario in LEARNED[name]:
+        specs = (name, *(f"{name}@{seed}" for seed in SEEDS))
+        observation, _ = WpmecEnv(scenario, version=1).reset(seed=0)
+        alone, *runs = (load_agent(spec, scenario).predict(observation)[0].tobytes() for spec in specs)
+        assert alone == runs[0]
+        assert len(set(runs)) == 3
+    with pytest.raises(InputError, match="0, 1"):
+        load_agent(f"{name}@3")
 
 
 def test_shipped_policies_run_without_torch():

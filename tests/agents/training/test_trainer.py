@@ -43,7 +43,10 @@ def test_a_checkpoint_restores_weights_and_optimisers(algorithm):
     assert all(np.array_equal(checkpoint_arrays(fresh)[name], values) for name, values in saved.items())
 
 
-@pytest.mark.parametrize(("algorithm", "steps", "share"), [("ppo-v1", 80_000, 0.95), ("neural", 60_000, 0.6)])
+@pytest.mark.parametrize(
+    ("algorithm", "steps", "share"),
+    [("ppo-v1", 80_000, 0.95), ("sac-v1", 8000, 0.95), ("td3-v1", 8000, 0.95), ("neural", 60_000, 0.6)],
+)
 def test_learning_really_happens(tmp_path, algorithm, steps, share):
     train(algorithm, "shared-band", tmp_path, steps, tensorboard=True)
     agents = load_policy(tmp_path), zero_agent, Myopic()
