@@ -11,10 +11,11 @@ import numpy as np
 from wpmec_gym.checks.arrays import MAX_USERS
 from wpmec_gym.checks.errors import InputError
 from wpmec_gym.files.numbers import refuse
-from wpmec_gym.files.table import MAYBE_DAYS, Table
+from wpmec_gym.files.table import MAYBE_DAYS, Table, plain
 from wpmec_gym.traces.options import ArrivalTrace, Trace
 from wpmec_gym.traces.time_steps import check_cells, even_slots
 from wpmec_gym.traces.times import date_column, is_numeric, read_times
+from wpmec_gym.traces.times_and_totals import TOTAL
 
 _MAX_NAMES = 10_000  # Counting users stops here.
 
@@ -92,8 +93,10 @@ def rows_by_user(users: Users, trace: Trace, kept: np.ndarray | slice = slice(No
     counts = np.bincount(users.of_rows)
     starts, counts, names = (counts.cumsum() - counts)[kept], counts[kept], np.array(users.names)[kept].tolist()
     if counts.min() < counts.max():
+        if TOTAL.fullmatch(plain(shortest := names[counts.argmin()])):
+            raise InputError(f"the user {shortest!r} may be a row of totals: remove it")
         warnings.warn(
-            f"{trace.path}: user {names[counts.argmin()]!r} has only {counts.min():,} row(s), so the trace ends "
+            f"{trace.path}: user {shortest!r} has only {counts.min():,} row(s), so the trace ends "
             f"there, and {counts.sum() - counts.min() * len(counts):,} of the other users' rows are left out",
             stacklevel=6,
         )

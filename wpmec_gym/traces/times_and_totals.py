@@ -77,6 +77,8 @@ def holds_times(table: Table, column: int) -> bool:
     values, others = first_rows(table, [column])[:, 0], [j for j in range(min(table.width, 9)) if j != column]
     if table.units and table.units[column] == MAYBE_DAYS and values[0] < 1 and (np.diff(values) > 0).all():
         return True
+    if table.names and not plain(table.names[column]) and (values % 1 > 0).any() and (np.diff(values) > 0).all():
+        return True  # An index with fractions does not number the rows.
     rising = _are_epoch_times(values) if len(values) > 1 else _are_epoch_times(np.append(values, values + 1))
     return bool(rising and (np.diff(values) >= 0).all() and not (first_rows(table, others)[0] > values[0] / 30).any())
 

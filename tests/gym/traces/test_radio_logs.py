@@ -102,6 +102,8 @@ def test_without_times_each_users_rows_are_its_slots(file):
     with pytest.warns(UserWarning, match="skipped 1 slot"):
         lost = read_arrivals(file("device,bits\na,\nb,2\na,3\nb,4\n"), **by_device, missing="skip")
     assert lost.tolist() == [[3, 4]]
+    with pytest.raises(InputError, match="'Total' may be a row of totals"):
+        read_arrivals(file("device,bits\na,1\na,2\nTotal,3\n"), **by_device)
     short = file("device,bits\nb,1\nb,2\nb,3\na,4\na,5\n")
     with pytest.warns(UserWarning, match="user 'a' has only 2 row.* 1 of the other"):
         assert read_arrivals(short, **by_device).tolist() == [[4, 1], [5, 2]]

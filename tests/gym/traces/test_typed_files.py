@@ -161,3 +161,11 @@ def test_a_frame_with_a_time_index_reads_the_same_however_pandas_writes_it(tmp_p
         if len(bins) < len(expected):
             with pytest.raises(InputError, match="even steps"):
                 read_arrivals(path)
+
+
+def test_an_unnamed_index_with_fractions_gives_the_times(tmp_path):
+    FRAME.set_axis([0.5, 1.0, 2.0]).to_csv(path := tmp_path / "load.csv")
+    with pytest.raises(InputError, match="even steps"):
+        read_arrivals(path)
+    assert read_arrivals(path, **ZERO).tolist() == GAP
+    assert read_arrivals(path, index_column=True).tolist() == SLOTS
