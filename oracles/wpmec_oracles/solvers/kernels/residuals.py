@@ -80,7 +80,8 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> flo
             offload_slope = rate * (sending + problem.offload_cost[node, k])
             curvature = energy_price * rate * offload_slope
             if shares_time(problem):
-                sending, curvature = primal[node, TIME * users + k] * (sending + problem.sharing.circuit[k]), 0.0
+                whole = model.turns[node, time_sharing.SPEND, k] = sending + problem.sharing.circuit[k]
+                sending, curvature = primal[node, TIME * users + k] * whole, 0.0
             spent = problem.local_cost[k] * local**3 + sending + problem.demand[node, k]
             stored = shape.carry * primal[parent, BATTERY * users + k] if parent >= 0 else 0.0
             cost += energy_price * spent

@@ -41,14 +41,14 @@ from wpmec_oracles.solvers.kernels.layout import (
 FOLLOW, SPEND, HARVEST, GIVE, IDLE_GIVE, BAND_GIVE = range(6)
 
 
-@kernel
+@inlined
 def _linearise_sender(problem: Problem, shape: Shape, point: Point, model: Model, node: int, k: int) -> None:
     """Add the curvature in r and t, and the cap r ≤ t·``most_rate``, and let r follow t."""
     users, rate, primal, dual = len(problem.local_cost), problem.offload_rate, point.primal[node], point.dual[node]
     offload, time, room = OFFLOAD * users + k, TIME * users + k, RATE_ROOM * users + k
     gradient, turns, exponent = model.gradient[node], model.turns[node], primal[EXPONENT * users + k]
     marginal = model.slope[node, users + k] / rate
-    spend = problem.offload_cost[node, k] * math.expm1(exponent) + problem.sharing.circuit[k] - exponent * marginal
+    spend = turns[SPEND, k] - exponent * marginal
     point.price[node, LINK * users + k] = point.price[node, k] * marginal
     model.residual[node, LINK * users + k] = rate * primal[offload] - exponent * primal[time]
     gradient[time] = point.price[node, k] * spend + point.price[node, BAND_PRICE * users + k]
@@ -67,7 +67,10 @@ def _linearise_sender(problem: Problem, shape: Shape, point: Point, model: Model
 
 @kernel
 def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> None:
-    """Add time to a model that has the other limits, and no curvature in the offloaded bits yet."""
+    """Add time to a model that has the other limits, and no curvature in the offloaded bits yet.
+
+    Its ``SPEND`` holds what a whole slot of sending costs.
+    """
     users, size = len(problem.local_cost), band_size(problem)
     for node in range(len(point.primal)):
         primal, dual, price, turns = point.primal[node], point.dual[node], point.price[node], model.turns[node]
@@ -93,7 +96,7 @@ def linearise(problem: Problem, shape: Shape, point: Point, model: Model) -> Non
             model.stiffness[node, CHARGING * users] = stiffness + dual[CHARGING * users] / charging
 
 
-@kernel
+@inlined
 def _divide(problem: Problem, model: Model, node: int, row: np.ndarray, scratch: np.ndarray) -> None:
     """Turn the forces on the uses of time, in a row of variables, into steps that keep every band full.
 
@@ -133,7 +136,7 @@ def _add_both(matrix: np.ndarray, i: int, j: int, value: float) -> None:
         matrix[j, i] += value
 
 
-@kernel
+@inlined
 def add_response(problem: Problem, model: Model, node: int, matrix: np.ndarray, column: np.ndarray) -> None:
     """Add how the state answers to the prices through the uses of time. ``column`` is scratch space."""
     users, size, turns, last = len(problem.local_cost), band_size(problem), model.turns[node], len(matrix) - 1
@@ -163,7 +166,7 @@ def add_response(problem: Problem, model: Model, node: int, matrix: np.ndarray, 
                 matrix[i, j] += column[i] * column[j]
 
 
-@kernel
+@inlined
 def respond(problem: Problem, model: Model, node: int, prices: np.ndarray, row: np.ndarray, spare: np.ndarray) -> None:
     """Add to a node's step what time does at the sweep's step in the prices of the state."""
     users, turns, force = len(problem.local_cost), model.turns[node], 0.0
