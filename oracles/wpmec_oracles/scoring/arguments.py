@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
-from wpmec_gym import InputError, Instance, Scenario, System, load_instance, load_scenario
+from wpmec_gym import InputError, Instance, Scenario, System, WpmecEnv, load_instance, load_scenario
 from wpmec_gym.checks import check_choice, unknown
 from wpmec_gym.environments import env_keywords
-from wpmec_oracles.playing.setups import MODES, Setup, find_setup
+from wpmec_oracles.playing.setups import MODES, Controller, Setup, find_setup
 from wpmec_oracles.solvers import compiling_solver_beside, fast
 
 Subject = Scenario | Instance
@@ -19,6 +20,15 @@ _NO_EFFECT = ("reward", "render_mode")  # They change no score, and let one set 
 
 def system_of(subject: Subject) -> System:
     return subject.system if isinstance(subject, Instance) else subject.system()
+
+
+@cache
+def _compile_step(shares_time: bool, *modes: str) -> None:
+    """A controller may solve before its first step. This core would then idle while the other compiles the solver."""
+    keywords: dict[str, Any] = dict(zip(MODES, modes, strict=True))
+    env = WpmecEnv("tdma" if shares_time else "paper", **keywords)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
 
 
 def find_subject(
@@ -90,4 +100,6 @@ def prepared(
                     raise
                 raise InputError(f"agents[{index}]: {error}") from None
             players.append((setup.choose(agent), setup))
+            if isinstance(agent, Controller):
+                _compile_step(system_of(subject).shares_time, *(setup.keywords[mode] for mode in MODES))
         yield subject, players

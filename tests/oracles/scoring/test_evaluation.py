@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import REFERENCE, near, reference, rollout, zero_agent
+from support import REFERENCE, near, python, reference, rollout, zero_agent
 from wpmec_agents import Myopic, RandomAgent
 from wpmec_gym import (
     InputError,
@@ -162,3 +162,16 @@ def test_episodes_drawn_together_are_those_drawn_alone(fields):
     together = draw_many(source, [stream("evaluation", 0, index) for index in range(3)], source.statistics.system)
     assert together == [draw_from(source, stream("evaluation", 0, index)) for index in range(3)]
     assert not together[1].arrivals.flags.writeable
+
+
+def test_the_step_is_compiled_before_a_controller_can_wait_for_the_solver():
+    code = """
+import wpmec_agents, wpmec_oracles
+from wpmec_gym.environments.kernels.step import advance
+class Probe(wpmec_agents.Myopic):
+    def begin(self, statistics, rng):
+        print(len(advance.signatures))
+        super().begin(statistics, rng)
+wpmec_oracles.evaluate(Probe(), "drain", 1)
+"""
+    assert python(code).stdout == "1\n"
